@@ -1,0 +1,1 @@
+"""Everything that touches the outside: instruments, the journal, brokers, databases and files."""

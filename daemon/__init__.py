@@ -1,0 +1,1 @@
+"""Configuration, threads, wiring and the command line."""
