@@ -1,0 +1,44 @@
+PYTHON ?= python3
+WORKERS ?= 4
+DEBIAN_PACKAGES = mosquitto influxdb
+
+BIN = .venv/bin
+PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: test demo lint types layers servers format clean
+
+test: lint types layers servers
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+demo: .venv-demo/.installed
+	@.venv-demo/bin/planckd demo $(ARGS)
+
+lint: .venv/.installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+
+# mypy can't follow the package-dir mapping, so it is shown the three folders under one name.
+types: .venv/.installed
+	@mkdir -p build/typing/planckd && for p in core adapters daemon; do ln -sfn ../../../$$p build/typing/planckd/$$p; done
+	MYPYPATH=build/typing $(BIN)/mypy -p planckd
+
+layers: .venv/.installed
+	$(BIN)/lint-imports
+
+servers: .venv/.installed
+	$(BIN)/python tests/support/debian.py $(DEBIAN_PACKAGES)
+
+format: .venv/.installed
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+clean:
+	rm -rf .venv .venv-demo .cache .hypothesis .*_cache build dist *.egg-info
+
+.venv/.installed: EXTRAS = demo,dev
+.venv-demo/.installed: EXTRAS = demo
+.venv/.installed .venv-demo/.installed: pyproject.toml constraints.txt
+	@echo "Installing planckd[$(EXTRAS)] into $(@D)"
+	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python $(PIP) --no-compile --editable ".[$(EXTRAS)]"
+	@touch $@
