@@ -7,7 +7,7 @@ PIP = -m pip install --quiet --disable-pip-version-check --constraint constraint
 
 .PHONY: test demo lint types layers servers format clean
 
-test: lint types layers servers
+test: .venv/.installed lint types layers servers
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
 demo: .venv-demo/.installed
@@ -18,7 +18,7 @@ lint: .venv/.installed
 	$(BIN)/ruff format --check
 
 # mypy can't follow the package-dir mapping, so it is shown the three folders under one name.
-types: .venv/.installed
+types: $(if $(wildcard $(BIN)/mypy),,.venv/.installed)
 	@mkdir -p build/typing/planckd && for p in core adapters daemon; do ln -sfn ../../../$$p build/typing/planckd/$$p; done
 	MYPYPATH=build/typing $(BIN)/mypy -p planckd
 
@@ -37,8 +37,9 @@ clean:
 
 .venv/.installed: EXTRAS = demo,dev
 .venv-demo/.installed: EXTRAS = demo
+.venv-demo/.installed: PIP_FLAGS = --no-compile
 .venv/.installed .venv-demo/.installed: pyproject.toml constraints.txt
 	@echo "Installing planckd[$(EXTRAS)] into $(@D)"
 	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
-	@$(@D)/bin/python $(PIP) --no-compile --editable ".[$(EXTRAS)]"
+	@$(@D)/bin/python $(PIP) $(PIP_FLAGS) --editable ".[$(EXTRAS)]"
 	@touch $@
