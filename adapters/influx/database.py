@@ -1,0 +1,88 @@
+"""Writing to each version of InfluxDB, and what its answers mean."""
+
+import re
+from collections.abc import Callable, Mapping
+
+from planckd.adapters.influx.settings import InfluxSettings
+from planckd.adapters.influx.transport import Answer, StallError, Transport
+
+# 400 and 422 also answer a request that no lines could satisfy, such as one without an organisation.
+_BLAMES_LINES = re.compile(r"partial write|unable to parse|parsing|conflict|\bline\b|retention", re.IGNORECASE)
+_BLAMES_REQUEST = re.compile(r"\b(org|orgID|organi[sz]ation|bucket|databases?|db|namespace)\b", re.IGNORECASE)
+
+
+class Database:
+    """`before_request` is called ahead of every request, and may raise to call the work off."""
+
+    def __init__(self, settings: InfluxSettings, before_request: Callable[[], None]) -> None:
+        self.version: str | None = None
+        self._settings = settings
+        self._before_request = before_request
+        self._transport = Transport(settings)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def identify(self) -> None:
+        answer = self._request("GET", "/ping", {})
+        if answer.status in (200, 204) and answer.version:
+            self.version = answer.version
+        elif answer.status in (401, 403, 429) or answer.status >= 500:
+            raise self._stall(answer)
+        else:
+            raise self._impostor(answer)
+
+    def write(self, lines: list[str]) -> Answer | None:
+        """None if every line is stored, or else the answer that refuses these lines. Raises `StallError` otherwise."""
+        body = "\n".join(lines).encode()
+        answer = self._post(body)
+        if self._is_1x and answer.status == 404 and "database not found" in answer.reason:
+            self._create()
+            answer = self._post(body)
+        if answer.status not in (204, 400, 413, 422):
+            raise self._impostor(answer) if answer.status < 400 else self._stall(answer)
+        if answer.version is None:
+            self.identify()  # The position is about to move, on the word of something that didn't say what it is.
+        if answer.status == 204:
+            return None
+        if answer.status != 413 and _BLAMES_REQUEST.search(answer.reason) and not _BLAMES_LINES.search(answer.reason):
+            raise self._stall(answer)
+        return answer
+
+    @property
+    def _is_1x(self) -> bool:
+        return (self.version or "").removeprefix("v").startswith("1.")
+
+    def _post(self, body: bytes) -> Answer:
+        settings = self._settings
+        if self._is_1x:  # Nanoseconds are the default on every version, and 1.6 spells precisions its own way.
+            return self._request("POST", "/write", {"db": settings.bucket, "rp": settings.retention_policy}, body)
+        query = {"bucket": settings.bucket, "org": settings.org, "precision": "ns"}
+        return self._request("POST", "/api/v2/write", query, body)
+
+    def _create(self) -> None:
+        name = self._settings.bucket
+        quoted = name.replace("\\", "\\\\").replace('"', '\\"')
+        answer = self._request("POST", "/query", {"q": f'CREATE DATABASE "{quoted}"'})
+        if answer.status != 200 or '"error"' in answer.reason:  # a statement that fails still gets 200
+            raise StallError(f"database {name!r} is missing and can't be created ({answer})", needs_attention=True)
+
+    def _request(self, method: str, path: str, query: Mapping[str, str | None], body: bytes = b"") -> Answer:
+        self._before_request()
+        return self._transport.request(method, path, query, body)
+
+    def _stall(self, answer: Answer) -> StallError:
+        # 1.x gives 500 for a missing retention policy, which is no passing trouble.
+        passing = answer.status in (408, 429) or (answer.status >= 500 and "retention policy" not in answer.reason)
+        if passing:
+            advice = ""
+        elif answer.status in (401, 403):
+            advice = "; check the token or password, and that it may write"
+        else:
+            advice = f"; check {'retention_policy' if self._is_1x else 'org'} and bucket"
+        reason = f"{self._settings.url} answered {answer}{advice}"
+        return StallError(reason, needs_attention=not passing, retry_after=answer.retry_after)
+
+    def _impostor(self, answer: Answer) -> StallError:
+        reason = f"{self._settings.url} doesn't answer as InfluxDB does (HTTP {answer.status}); check url"
+        return StallError(reason, needs_attention=True)
