@@ -11,7 +11,7 @@ Position = Literal["center", "top", "bottom", "left", "right"]
 MAX_SAMPLES = 3601
 
 
-class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Table(Struct, kw_only=True, forbid_unknown_fields=True):
     """A table of a document. A `ValueError` from `__post_init__` is reported under the table's name."""
 
 

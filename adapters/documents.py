@@ -1,0 +1,157 @@
+"""Reads TOML as people save it, and turns it into typed tables, naming the key of whatever is wrong."""
+
+import codecs
+import difflib
+import math
+import re
+import tomllib
+import types
+import typing
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from planckd.core.errors import InputError
+
+T = TypeVar("T")
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 16
+_LOOKALIKES = "“”‘’＝，．［］｛｝＃\u3000\u00a0"  # from a word processor or a Chinese keyboard
+_TYPE_NAMES = {"str": "text in quotes", "float": "a number", "int": "a whole number", "bool": "true or false"}
+_TYPE_NAMES |= {"object": "a table", "array": "a list"}
+
+
+def read_text(path: Path) -> str:
+    """The text of a small file in UTF-8, UTF-16 or GB18030, with any line ending."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_BYTES:,} bytes")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data:
+        encodings = ["utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"]
+    else:
+        encodings = ["utf-8", "gb18030"]
+    for encoding in encodings:
+        try:
+            return re.sub(r"\r\n?", "\n", data.decode(encoding).removeprefix("\ufeff"))
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path}: isn't text in UTF-8, UTF-16 or GB18030; save it as UTF-8")
+
+
+def load_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: is nested deeper than the limit of {MAX_DEPTH}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: isn't valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+
+
+def _syntax_hint(text: str, error: str) -> str:
+    # The line itself isn't quoted: it might hold a password.
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if lookalike := next((char for char in line.partition("#")[0] if char in _LOOKALIKES), None):
+        return f"; replace {lookalike!r} with its plain ASCII form"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; write decimals with a point"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "; write true and false in lower case"
+    if re.search(r"=\s*([\d.]+\s*[^\W\d]|[^\W\d]|/)", line):
+        return '; text and durations need quotes, as in "10min"'
+    return ""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a sentence about an unknown name: the nearest match, or else the choices."""
+    names = {name.lower(): name for name in known}
+    if nearest := difflib.get_close_matches(word.lower()[:100], names, n=1):
+        return f"did you mean {names[nearest[0]]!r}?"
+    return "choose from " + ", ".join(names.values()) if names else "there is none"
+
+
+def convert(data: object, kind: type[T], where: str = "") -> T:
+    """`data` as a `kind`. `where` is its dotted key. A type with a `parse` method is read by that."""
+    _check_plain(data, where, 0)
+    try:
+        return msgspec.convert(data, kind, dec_hook=_parse)
+    except msgspec.ValidationError:
+        raise InputError(_explain(data, kind, where)) from None
+
+
+def _parse(kind: Any, value: object) -> object:
+    return kind.parse(value)
+
+
+def _check_plain(data: object, where: str, depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{where}: is nested deeper than the limit of {MAX_DEPTH}")
+    if isinstance(data, float) and not math.isfinite(data):
+        raise InputError(f"{where}: must be a finite number")
+    if isinstance(data, dict | list):
+        for key, value in data.items() if isinstance(data, dict) else enumerate(data):
+            _check_plain(value, _join(where, key), depth + 1)
+
+
+def _join(where: str, key: str | int) -> str:
+    if isinstance(key, int):
+        return f"{where}[{key + 1}]"  # people count tables from one
+    shown = key if re.fullmatch(r"[\w-]{1,100}", key) else repr(key[:100])
+    return f"{where}.{shown}" if where else shown
+
+
+def _explain(data: object, kind: Any, where: str) -> str:
+    """What is wrong at the deepest key that fails, or "" when nothing is. msgspec alone omits a dict's keys."""
+    try:
+        msgspec.convert(data, kind, dec_hook=_parse)
+    except msgspec.ValidationError as error:
+        problem = str(error)
+    else:
+        return ""
+    for option in _options(kind):
+        if inner := next(filter(None, _problems(data, option, where)), ""):
+            return inner
+        if typing.get_origin(option) is typing.Literal:
+            problem = f"can't be {data!r:.100}; {suggest(str(data), map(str, typing.get_args(option)))}"
+    problem = re.sub(r"`([\w |]+)`", _name_types, problem.replace("Expected", "expected"))
+    return f"{where}: {problem}" if where else problem
+
+
+def _name_types(match: re.Match[str]) -> str:
+    return " or ".join(_TYPE_NAMES.get(name, name) for name in match[1].split(" | ") if name != "null") or "nothing"
+
+
+def _options(kind: Any) -> Iterator[Any]:
+    origin = typing.get_origin(kind)
+    if origin is typing.Annotated:
+        yield from _options(typing.get_args(kind)[0])
+    elif origin in (typing.Union, types.UnionType):
+        for member in typing.get_args(kind):
+            yield from _options(member)
+    else:
+        yield kind
+
+
+def _problems(data: object, kind: Any, where: str) -> Iterator[str]:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if isinstance(data, dict) and origin is None and isinstance(kind, type) and issubclass(kind, msgspec.Struct):
+        fields = {field.encode_name: field for field in msgspec.structs.fields(kind)}
+        for key, value in data.items():
+            if key in fields:
+                yield _explain(value, fields[key].type, _join(where, key))
+            elif kind.__struct_config__.forbid_unknown_fields:
+                yield f"{_join(where, key)}: unknown key; {suggest(key, fields)}"
+        yield from (f"{_join(where, key)}: is missing" for key in fields if fields[key].required and key not in data)
+    elif isinstance(data, dict) and origin is dict:
+        yield from (_explain(value, arguments[1], _join(where, key)) for key, value in data.items())
+    elif isinstance(data, list) and origin in (list, tuple):
+        yield from (_explain(value, arguments[0], _join(where, index)) for index, value in enumerate(data))

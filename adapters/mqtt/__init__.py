@@ -1,0 +1,1 @@
+"""MQTT through paho: the daemon's uplink, and a client for everything else."""

@@ -1,0 +1,79 @@
+"""A client of one bench, for the command line and for scripts. It has no way in but the broker."""
+
+import time
+import uuid
+from collections import deque
+from typing import Any, NamedTuple, Self
+
+import msgspec
+
+from planckd.adapters.mqtt.connection import BrokerError, Connection
+from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.core.errors import OperationError
+
+
+class Message(NamedTuple):
+    topic: str  # below `planckd/<bench>/`
+    payload: dict[str, Any]
+    retained: bool
+
+
+class BenchClient:
+    """Connects on entry. It has no thread: it hears only while `receive` or `command` runs."""
+
+    def __init__(self, settings: MqttSettings, bench: str) -> None:
+        self._settings = settings
+        self._bench = bench
+        self._prefix = f"planckd/{bench}/"
+        self._subscribed: set[str] = set()
+        self._held: deque[Message] = deque()
+
+    def __enter__(self) -> Self:
+        self._connection = Connection.connect(self._settings, f"planckd-{uuid.uuid4().hex[:15]}", keepalive=120)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.close()
+
+    def subscribe(self, topic: str) -> None:
+        if not self._subscribed & {topic, "#"}:
+            self._connection.subscribe(self._prefix + topic)
+            self._subscribed.add(topic)
+
+    def receive(self, timeout: float) -> Message | None:
+        """The next message that is a JSON object, or None when none comes in time."""
+        return self._held.popleft() if self._held else self._next(time.monotonic() + timeout)
+
+    def command(self, name: str, /, *, wait: float = 15, **fields: object) -> dict[str, Any]:
+        """Sends a command, and returns its reply whether `ok` or not."""
+        self.subscribe("reply")
+        request = {"id": uuid.uuid4().hex, "command": name, **fields}
+        self._connection.publish(self._prefix + "command", msgspec.json.encode(request))
+        deadline = time.monotonic() + wait
+        while message := self._next(deadline):
+            if message.topic != "reply":
+                self._held.append(message)
+            elif message.payload.get("id") == request["id"]:
+                return message.payload
+        raise OperationError(f"no reply from bench {self._bench!r} in {wait:g} s; is `planckd run` running?")
+
+    def _next(self, deadline: float) -> Message | None:
+        connection = self._connection
+        while True:
+            if not connection.messages:
+                connection.pump(min(deadline - time.monotonic(), 1))
+            while connection.acks:
+                _, reason = connection.acks.popleft()
+                if reason == "No matching subscribers":
+                    raise OperationError(f"bench {self._bench!r} isn't listening; is `planckd run` running?")
+                if reason.is_failure:
+                    raise BrokerError(f"the broker refused the command: {reason}; this user may not send commands")
+            while connection.messages:
+                message = connection.messages.popleft()
+                try:
+                    payload = msgspec.json.decode(message.payload, type=dict[str, Any])
+                except (ValueError, RecursionError):
+                    continue
+                return Message(message.topic.removeprefix(self._prefix), payload, bool(message.retain))
+            if time.monotonic() >= deadline:
+                return None

@@ -1,0 +1,202 @@
+"""One connection to a broker, driven by its caller: no thread, no lock and no reconnection of its own.
+
+paho resends its queue after a reconnection, which would put old values on live topics. So a lost connection is
+thrown away with its client.
+"""
+
+import contextlib
+import select
+import socket
+import ssl
+import struct
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.adapters.secrets import read_secret
+from planckd.core.errors import InputError, OperationError
+
+_KEEPALIVE = 15
+_READS_AT_ONCE = 200  # so that a flood can't hold the caller
+
+
+class BrokerError(OperationError):
+    """The connection couldn't be made, or is gone."""
+
+
+class _VersionError(BrokerError):
+    pass
+
+
+class Will(NamedTuple):
+    topic: str
+    payload: bytes
+
+
+class Connection:
+    """Only `connect` and `subscribe` block, and `pump` for as long as it is told to."""
+
+    def __init__(self, settings: MqttSettings, client_id: str, protocol: MQTTProtocolVersion) -> None:
+        self.version = "5" if protocol == paho.MQTTv5 else "3.1.1"
+        self.acks: deque[tuple[int, ReasonCode]] = deque()
+        self.messages: deque[paho.MQTTMessage] = deque()
+        self.heard = time.monotonic()
+        self._settings = settings
+        self._answers: list[ReasonCode] = []
+        self._farewell = "the connection was closed"
+        self._poll = select.poll()
+        self._client = client = paho.Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+        )
+        client.on_connect = lambda _client, _data, _flags, reason, _properties: self._answers.append(reason)
+        client.on_subscribe = lambda _client, _data, _mid, reasons, _properties: self._answers.extend(reasons)
+        client.on_publish = lambda _client, _data, mid, reason, _properties: self.acks.append((mid, reason))
+        client.on_message = lambda _client, _data, message: self.messages.append(message)
+        client.on_disconnect = self._on_disconnect
+
+    @classmethod
+    def connect(
+        cls,
+        settings: MqttSettings,
+        client_id: str,
+        *,
+        will: Will | None = None,
+        max_packet: int | None = None,
+        keepalive: int = _KEEPALIVE,
+    ) -> "Connection":
+        """Version 5, which alone reports a denied publish, or else 3.1.1."""
+        try:
+            return cls(settings, client_id, paho.MQTTv5)._open(will, max_packet, keepalive)
+        except _VersionError:
+            return cls(settings, client_id, paho.MQTTv311)._open(will, None, keepalive)
+
+    def subscribe(self, topic: str) -> None:
+        if self.version == "5":  # a message published as retained is then known as such even when it comes live
+            self._client.subscribe(topic, options=SubscribeOptions(qos=1, retainAsPublished=True))
+        else:
+            self._client.subscribe(topic, qos=1)
+        if (reason := self._await_answer()).is_failure:
+            raise BrokerError(f"{self._settings.url} refused a subscription to {topic}: {reason}")
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
+        """Returns the id under which the acknowledgement will come. A failure shows at the next `pump`."""
+        return self._client.publish(topic, payload, qos=1, retain=retain).mid
+
+    def pump(self, timeout: float = 0) -> bool:
+        """Moves bytes both ways, filling `acks` and `messages`. True when more is waiting."""
+        client = self._client
+        reads = 0
+        try:
+            while reads < _READS_AT_ONCE and self._readable(0 if reads else timeout):
+                client.loop_read()
+                reads += 1
+            if client.want_write():
+                client.loop_write()
+            client.loop_misc()
+        except (OSError, ValueError, struct.error, paho.MQTTException) as error:  # type: ignore[attr-defined]
+            self._farewell = f"it sent something that isn't MQTT ({type(error).__name__})"
+            self.abort()
+        if reads:
+            self.heard = time.monotonic()
+        if not self._alive():
+            raise BrokerError(f"{self._settings.url}: {self._farewell}")
+        return reads == _READS_AT_ONCE
+
+    def close(self) -> None:
+        """Says goodbye, so that the broker discards the will."""
+        if self._alive():
+            self._client.disconnect()
+        if (sock := self._client.socket()) is not None:
+            sock.close()
+
+    def abort(self) -> None:
+        """Resets the connection, so that the kernel doesn't deliver what it holds some minutes from now."""
+        sock: Any = self._client.socket()
+        if sock is not None:
+            with contextlib.suppress(OSError):
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            sock.close()
+
+    def _alive(self) -> bool:
+        sock = self._client.socket()
+        return sock is not None and sock.fileno() >= 0
+
+    def _readable(self, timeout: float) -> bool:
+        sock = self._client.socket()
+        if isinstance(sock, ssl.SSLSocket) and sock.pending():
+            return True
+        return self._alive() and bool(self._poll.poll(max(timeout, 0) * 1000))
+
+    def _open(self, will: Will | None, max_packet: int | None, keepalive: int) -> "Connection":
+        client, settings = self._client, self._settings
+        if settings.username:
+            client.username_pw_set(settings.username, settings.password_file and read_secret(settings.password_file))
+        if settings.tls:
+            client.tls_set_context(tls_context(settings))
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=True)
+        properties = None
+        if max_packet:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.MaximumPacketSize = max_packet
+        client.connect_timeout = settings.timeout
+        try:
+            # The session is always clean, so the broker keeps no queue of stale commands.
+            client.connect(*settings.address, keepalive=keepalive, properties=properties)
+            sock: Any = client.socket()
+            if sock is None:
+                raise ConnectionResetError("the connection was closed")
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._poll.register(sock, select.POLLIN)
+        except (OSError, UnicodeError) as error:
+            raise BrokerError(f"can't reach the broker at {settings.url}: {error}") from None
+        reason = self._await_answer(_VersionError)  # some older brokers just hang up on version 5
+        if reason.is_failure:
+            self.abort()
+            kind = _VersionError if reason == "Unsupported protocol version" else BrokerError
+            raise kind(f"{settings.url} refused the connection: {reason}")
+        return self
+
+    def _await_answer(self, on_hang_up: Callable[[str], BrokerError] = BrokerError) -> ReasonCode:
+        deadline = time.monotonic() + self._settings.timeout
+        while not self._answers:
+            if (left := deadline - time.monotonic()) <= 0:
+                self.abort()
+                raise BrokerError(f"{self._settings.url} doesn't answer")
+            try:
+                self.pump(left)
+            except BrokerError as error:
+                if not self._answers:
+                    raise on_hang_up(str(error)) from None
+        return self._answers.pop()
+
+    def _on_disconnect(self, _client: object, _data: object, flags: Any, reason: ReasonCode, _: object) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._farewell = f"the broker disconnected: {reason}"
+
+
+def tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    class Socket(ssl.SSLSocket):
+        def do_handshake(self, block: bool = False) -> None:
+            self.settimeout(settings.timeout)  # paho would wait a whole keep-alive
+            super().do_handshake(block)
+
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            key = "cert_file"
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise InputError(f"mqtt.{key}: {getattr(settings, key)} can't be used: {error.strerror}") from None
+    context.sslsocket_class = Socket
+    return context

@@ -1,0 +1,224 @@
+"""The daemon's side of MQTT: live messages at once, the newest state retained, and what was missed as backfill.
+
+It runs on the engine's thread and never waits, except that a helper thread makes each connection.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import NamedTuple
+
+import structlog
+
+from planckd.adapters.entries import Batch, Entry
+from planckd.adapters.mqtt.connection import BrokerError, Connection, Will
+from planckd.adapters.mqtt.ledger import Ledger
+from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.core.errors import InputError, OperationError
+
+log = structlog.get_logger()
+_RETRY = 0.4
+_MAX_UNACKNOWLEDGED = 5000
+_BACKFILL_WINDOW = 10  # half of the 20 that brokers allow in flight, so a live message never queues behind backfill
+_MAX_PACKET = 1_000_000
+
+
+class _Sent(NamedTuple):
+    topic: str
+    position: int | None
+    backfill: bool
+
+
+def backfill_topic(topic: str) -> str:
+    return topic.removesuffix("/reading") + "/backfill"
+
+
+class Uplink:
+    def __init__(
+        self,
+        settings: MqttSettings,
+        bench: str,
+        *,
+        ledger: Ledger,
+        read: Callable[[int, int], Batch | None],
+        will: Callable[[], bytes],
+        on_connect: Callable[[], None],
+        on_command: Callable[[bytes, bool], None],
+    ) -> None:
+        self.settings = settings
+        self.ledger = ledger
+        self.error: str | None = None
+        self.denied: dict[str, str] = {}  # topics whose last message the broker refused, and why
+        self._bench, self._prefix = bench, f"planckd/{bench}/"
+        self._read, self._will, self._on_connect, self._on_command = read, will, on_connect, on_command
+        self._connection: Connection | None = None
+        self._attempt: Future[Connection] | None = None
+        self._retry_at = 0.0
+        self._head = ledger.live
+        self._retained: dict[str, bytes] = {}
+        self._sent: dict[int, _Sent] = {}
+        self._waiting_since = 0.0
+        self._backlog: deque[tuple[int, Entry]] = deque()
+        self._fetched = 0
+        self._backfill_at = 0.0
+
+    @property
+    def version(self) -> str | None:
+        """Of the protocol, while connected."""
+        return self._connection and self._connection.version
+
+    @property
+    def starting(self) -> bool:
+        """The first attempt to connect hasn't ended yet."""
+        return self._connection is None and self.error is None
+
+    def owed(self) -> list[range]:
+        return self.ledger.owed(self._head)
+
+    def publish(self, entry: Entry, position: int | None = None, *, retain: bool = False) -> None:
+        """An entry with no position isn't journalled, and so is never backfilled."""
+        if retain:
+            self._retained[entry.topic] = entry.payload
+        if position is not None:
+            self._head = position
+        self._send(entry.topic, entry.payload, position, retain=retain)
+
+    def service(self) -> bool:
+        """Does whatever is due. True when it should be called again very soon."""
+        now = time.monotonic()
+        if self._connection is None:
+            self._connect(now)
+            return False
+        try:
+            more = self._pump(self._connection, now)
+        except BrokerError as error:
+            self._drop(str(error))
+            return False
+        self._backfill(now)
+        return more or bool(self._backlog) or len(self._sent) > _BACKFILL_WINDOW
+
+    def reconfigure(self, settings: MqttSettings) -> None:
+        if settings != self.settings:
+            self.settings = settings
+            self._drop("the settings changed")
+
+    def close(self) -> None:
+        """Waits briefly for the last acknowledgements. Without them, the will speaks instead."""
+        self._on_command = lambda _payload, _retained: None
+        deadline = time.monotonic() + self.settings.timeout
+        if connection := self._connection:
+            try:
+                while self._sent and (now := time.monotonic()) < deadline:
+                    self._pump(connection, now, 0.05)
+            except BrokerError:
+                pass
+            (connection.abort if self._sent else connection.close)()
+            self._connection = None
+        if self._attempt:
+            self._attempt.add_done_callback(lambda attempt: attempt.exception() or attempt.result().abort())
+
+    def _send(
+        self, topic: str, payload: bytes, position: int | None, *, retain: bool = False, old: bool = False
+    ) -> None:
+        if self._connection is not None:
+            if not self._sent:
+                self._waiting_since = time.monotonic()
+            mid = self._connection.publish(self._prefix + topic, payload, retain=retain)
+            self._sent[mid] = _Sent(topic, position, old)
+
+    def _pump(self, connection: Connection, now: float, timeout: float = 0) -> bool:
+        more = connection.pump(timeout)
+        while connection.acks:
+            mid, reason = connection.acks.popleft()
+            topic, position, backfill = self._sent.pop(mid)
+            if reason.is_failure:  # resending would be refused too; the entry stays in the journal
+                self.denied[topic] = str(reason)
+            elif self.denied:
+                self.denied.pop(topic, None)
+            if position is not None and backfill:
+                self.ledger.filled(position)
+            elif position is not None:
+                self.ledger.live = position
+        while connection.messages:
+            message = connection.messages.popleft()
+            if message.topic == self._prefix + "command":  # not every broker sends only what was asked for
+                self._on_command(message.payload, bool(message.retain))
+        if self._sent and now - max(self._waiting_since, connection.heard) > self.settings.timeout:
+            raise BrokerError(f"{self.settings.url} stopped answering")
+        if len(self._sent) > _MAX_UNACKNOWLEDGED:
+            raise BrokerError(f"{self.settings.url} can't keep up")
+        return more
+
+    def _connect(self, now: float) -> None:
+        if self._attempt is None:
+            if now >= self._retry_at:
+                self._attempt = Future()
+                will = Will(self._prefix + "status", self._will())
+                threading.Thread(target=self._dial, args=(self._attempt, will), name="dial", daemon=True).start()
+            return
+        if not self._attempt.done():
+            return
+        attempt, self._attempt = self._attempt, None
+        try:
+            self._connection = attempt.result()
+        except (InputError, OperationError) as error:
+            self._drop(str(error))
+            return
+        log.info("connected to the broker", url=self.settings.url, mqtt=self.version)
+        self.error = None
+        self.denied.clear()
+        self.ledger.miss(self._head)
+        for topic, payload in self._retained.items():  # the broker may have lost them
+            self._send(topic, payload, None, retain=True)
+        self._on_connect()
+
+    def _dial(self, attempt: Future[Connection], will: Will) -> None:
+        connection = None
+        try:
+            connection = Connection.connect(self.settings, f"planckd-{self._bench}", will=will, max_packet=_MAX_PACKET)
+            connection.subscribe(self._prefix + "command")
+            attempt.set_result(connection)
+        except Exception as error:
+            if connection:
+                connection.abort()
+            attempt.set_exception(error)
+
+    def _drop(self, why: str) -> None:
+        if self._connection:
+            self._connection.abort()
+        if why != self.error:
+            log.warning("no connection to the broker; the journal keeps everything", cause=why)
+        self._connection, self.error = None, why
+        self._retry_at = time.monotonic() + _RETRY
+        self._sent.clear()
+        self._backlog.clear()
+        self._fetched = 0
+
+    def _backfill(self, now: float) -> None:
+        if not self.ledger.gaps:
+            return
+        self._backfill_at = max(self._backfill_at, now - 0.1)
+        while self._backfill_at <= now and len(self._sent) < _BACKFILL_WINDOW and (self._backlog or self._fetch(now)):
+            position, entry = self._backlog.popleft()
+            self._send(backfill_topic(entry.topic), entry.payload, position, old=True)
+            self._backfill_at += 1 / self.settings.backfill_rate
+        if not self._backlog and not any(sent.backfill for sent in self._sent.values()):
+            self.ledger.filled(self._fetched)  # passes over what the journal no longer holds
+
+    def _fetch(self, now: float) -> bool:
+        gap = next((gap for gap in self.ledger.gaps if gap[1] > self._fetched), None)
+        if gap is None:
+            return False
+        try:
+            batch = self._read(max(gap[0], self._fetched), 1)
+        except OperationError:
+            batch = None
+        if batch is None:  # not committed yet
+            self._backfill_at = now + 0.2
+            return False
+        numbered = enumerate(batch.entries, batch.last - len(batch.entries) + 1)
+        self._backlog.extend(item for item in numbered if item[0] <= gap[1])
+        self._fetched = min(batch.last, gap[1])
+        return bool(self._backlog)
