@@ -1,0 +1,88 @@
+"""An aimed uniformity run: one pyrometer, pointed at each position in turn."""
+
+from msgspec.structs import replace
+
+from planckd.core import uniformity
+from planckd.core.durations import spell
+from planckd.core.errors import OperationError
+from planckd.core.events import Aiming, Uniformity
+from planckd.core.limits import mean, spread, within
+from planckd.core.rules import Position, SourceRules
+from planckd.core.window import Tally
+
+ROUTE: tuple[Position, ...] = (*uniformity.POSITIONS, "center")
+MIN_READINGS = 2  # in a dwell
+
+
+def _last_step(at: float, message: str) -> Aiming:
+    return Aiming(at=at, state="aim", position="center", step=len(ROUTE), steps=len(ROUTE), message=message)
+
+
+def recenter(at: float) -> Aiming:
+    """The request that stands, without a time-out, after a run that ended off center."""
+    return _last_step(at, "Aim the pyrometer back at the center and confirm. Nothing is judged until then.")
+
+
+class AimedRun:
+    def __init__(self, rules: SourceRules, now: float) -> None:
+        self._rules = rules
+        self._means: list[float] = []
+        self._tally = Tally()
+        self.step: Aiming
+        self.due: float  # the end of the dwell, or of the wait to be aimed
+        self._ask(now)
+
+    @property
+    def centered(self) -> bool:
+        """Whether the pyrometer surely points at the center. Once asked elsewhere, it may have been moved."""
+        return self.step.step == 1 or (self.step.position == "center" and self.step.state == "dwell")
+
+    @property
+    def complete(self) -> bool:
+        return len(self._means) == len(ROUTE)
+
+    def aimed(self, now: float) -> Aiming:
+        if self.step.state != "aim":
+            raise OperationError(f"The {self.step.position} is being measured; wait to be asked for the next point.")
+        dwell = self._rules.uniformity.dwell
+        message = f"Measuring the {self.step.position} for {spell(dwell)}. Keep the pyrometer still."
+        self.step = replace(self.step, at=now, state="dwell", message=message)
+        self.due, self._tally = now + dwell, Tally()
+        return self.step
+
+    def add(self, at: float, value: float | None) -> str | None:
+        """Take a poll of the judged channel. Says why, if it voids the run."""
+        if self.step.state == "dwell" and self.step.at < at <= self.due:
+            if value is None:
+                return f"a poll failed at the {self.step.position}"
+            self._tally.add(0.0, value, False)
+        return None
+
+    def expire(self, now: float) -> str | None:
+        """End the step that is due. Says why, if that voids the run."""
+        if self.step.state == "aim":
+            return f"nobody aimed at the {self.step.position} within {spell(self._rules.uniformity.aim_timeout)}"
+        if self._tally.good < MIN_READINGS:
+            return f"the dwell at the {self.step.position} held fewer than {MIN_READINGS} readings"
+        self._means.append(self._tally.mean)
+        if not self.complete:
+            self._ask(now)
+        return None
+
+    def result(self, now: float, setpoint: float | None, resolution: float | None) -> Uniformity:
+        centers = (self._means[0], self._means[-1])
+        points = dict(zip(ROUTE, self._means, strict=True))
+        points["center"] = mean(centers)
+        result = uniformity.assess(points, now, self._rules, setpoint, resolution)
+        if not within(spread(centers), result.limit or 0.0):
+            message = f"The run is void: the center moved by {spread(centers):g} °C, over the limit."
+            return replace(result, verdict="pending", reason="void", message=message, value=None)
+        if result.verdict == "pending":
+            return result
+        return replace(result, valid_until=now + self._rules.uniformity.valid_for)
+
+    def _ask(self, now: float) -> None:
+        position = ROUTE[len(self._means)]
+        message = f"Aim the pyrometer at the {position} and confirm."
+        self.step = replace(_last_step(now, message), position=position, step=len(self._means) + 1)
+        self.due = now + self._rules.uniformity.aim_timeout

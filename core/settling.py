@@ -1,0 +1,60 @@
+"""Whether the source is at its setpoint, since when, and whether its controller still says so."""
+
+from math import inf
+from typing import Literal
+
+from msgspec import Struct
+
+from planckd.core.limits import DIGITS, within
+from planckd.core.readings import RANGE_FAULTS, Reading
+from planckd.core.rules import StabilityRules
+from planckd.core.stability import limit_at
+
+BAND = 5  # limits either side of the setpoint
+SILENT_POLLS = 3
+SILENT_INTERVALS = 1.5  # so that a controller polled once an interval is never late
+SILENT_SECONDS = 10.0
+
+Change = Literal["setpoint-changed", "left-setpoint", "controller-silent", "reached"]
+
+
+class Settling(Struct):
+    setpoint: float | None = None
+    since: float | None = None  # when the setpoint was reached; with no controller, the first reading
+    silent: bool = False
+    silent_at: float = inf  # when the controller will count as silent, unless it answers first
+    failed: int = 0  # its polls, in a row
+
+    def left(self, rules: StabilityRules, now: float) -> float | None:
+        """Seconds of settling to come, if it has begun."""
+        return None if self.since is None else max(0.0, round(self.since + rules.settle - now, DIGITS))
+
+    def held(self, seconds: float, now: float) -> bool:
+        """Whether the controller has shown the setpoint for so long, and still does."""
+        return not self.failed and self.since is not None and within(seconds, now - self.since)
+
+    def fall_silent(self) -> None:
+        self.silent, self.silent_at = True, inf
+
+    def observe(self, reading: Reading, rules: StabilityRules) -> Change | None:
+        """Take a poll of the controller, and say what it changed."""
+        setpoint, temperature = reading.values.get("setpoint"), reading.values.get("temperature")
+        change: Change | None = None
+        if setpoint is not None and setpoint != self.setpoint:
+            self.setpoint, self.since, change = setpoint, None, "setpoint-changed"
+        if setpoint is None or temperature is None:
+            self.failed += 1
+            if not self.silent and (self.failed >= SILENT_POLLS or reading.faults.get("temperature") in RANGE_FAULTS):
+                self.fall_silent()
+                return change or "controller-silent"
+            return change
+        self.silent, self.failed = False, 0
+        self.silent_at = reading.at + max(SILENT_INTERVALS * rules.interval, SILENT_SECONDS)
+        inside = within(abs(temperature - setpoint), BAND * limit_at(rules, setpoint))
+        if inside and self.since is None:
+            self.since = reading.at
+            return change or "reached"
+        if not inside and self.since is not None:
+            self.since = None
+            return "left-setpoint"
+        return change

@@ -1,0 +1,66 @@
+"""What a judge keeps across a restart, as MessagePack. The fields of these structures are a stored format."""
+
+import msgspec
+from msgspec import Struct
+
+from planckd.core.alerts import OF_THE_CHANNEL, SourceAlerts
+from planckd.core.drift import Baselines
+from planckd.core.errors import InputError
+from planckd.core.events import Uniformity
+from planckd.core.rules import SourceRules
+from planckd.core.settling import Settling
+from planckd.core.uniformity import FixedPoints
+from planckd.core.window import Window
+
+FORMAT = 1
+
+
+class Header(Struct):
+    format: int
+
+
+class Snapshot(Header, kw_only=True):
+    rules: bytes  # see `fingerprint`
+    channel: str
+    controller: str | None
+    baselines: Baselines
+    alerts: SourceAlerts
+    off_center: bool
+    # These hold steady times, and so come back only on the same clock:
+    settling: Settling
+    not_before: float
+    window: Window | None
+    points: FixedPoints
+    uniformity: Uniformity
+
+    def adapt(self, rules: SourceRules) -> list[str]:
+        """Drop what today's rules make meaningless, and name the kinds of alert that they leave without ground."""
+        obsolete = [] if rules.drift.long_term_limit else ["long-term-drift"]
+        if rules.channel != self.channel:
+            self.baselines.baseline = self.baselines.identity = None
+            obsolete += OF_THE_CHANNEL
+        if rules.controller != self.controller:
+            obsolete.append("off-setpoint")
+        if rules.controller is None and rules.setpoint != self.baselines.setpoint:
+            self.baselines.setpoint, self.baselines.baseline = rules.setpoint, None
+            self.alerts.was_near = False
+            obsolete += self.alerts.active
+        return obsolete
+
+
+def fingerprint(rules: SourceRules, resolution: float | None) -> bytes:
+    return msgspec.msgpack.encode((rules, resolution), enc_hook=float)
+
+
+def encode(snapshot: Snapshot) -> bytes:
+    return msgspec.msgpack.encode(snapshot, enc_hook=float)
+
+
+def decode(data: bytes, source: str) -> Snapshot:
+    try:
+        found = msgspec.msgpack.decode(data, type=Header).format
+        if found == FORMAT:
+            return msgspec.msgpack.decode(data, type=Snapshot)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"The saved state of source {source} is damaged: {error}") from error
+    raise InputError(f"The saved state of source {source} has format {found}; this version reads format {FORMAT}.")
