@@ -1,10 +1,17 @@
-"""The keys of an `[instruments.<id>]` table that every driver has."""
+"""The keys of an `[instruments.<id>]` table that every driver has, and the rules for sharing a port."""
 
+import math
+import os
+import re
+from collections.abc import Mapping
+from itertools import combinations
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from planckd.adapters.ports import Line, Port
 from planckd.core.durations import Duration
+from planckd.core.errors import InputError
 from planckd.core.rules import Positive, Table
 
 
@@ -16,6 +23,8 @@ class Control(Table, kw_only=True):
     safe: float | None = None  # where an abort leaves the source; default: min
 
     def __post_init__(self) -> None:
+        if not (math.isfinite(self.min) and math.isfinite(self.max)):
+            raise ValueError("min and max must be finite")
         if self.min > self.max:
             raise ValueError("min must not be above max")
         if self.safe is not None and not self.min <= self.safe <= self.max:
@@ -29,7 +38,7 @@ class Settings(Table, kw_only=True):
     port: str
     period: Duration = Duration(1)
     timeout: Duration = Duration(1)
-    baud: Annotated[int, Meta(gt=0)] = 9600
+    baud: Annotated[int, Meta(gt=0, le=4_000_000)] = 9600
     bytesize: Literal[7, 8] = 8
     parity: Literal["N", "E", "O"] = "N"
     stopbits: Literal[1, 2] = 1
@@ -37,8 +46,75 @@ class Settings(Table, kw_only=True):
     resolution: Positive | None = None
     control: Control | None = None
 
+    def __post_init__(self) -> None:
+        if Port.parse(self.port).scheme == "tcp" and not self.speaks_modbus():
+            raise ValueError(f"tcp:// is Modbus TCP, which {self.driver} doesn't speak; a serial server is socket://")
+        if self.period < 0.01:
+            raise ValueError("period must be at least 10ms")
+        if not 0 < self.timeout <= 60:
+            raise ValueError("timeout must be above zero and at most 1min")
+        check_range(self.range)
+        for name in self.channel_names():
+            if not re.fullmatch(r"[\w-]{1,64}", name):
+                raise ValueError(f"channel name {name!r} must be 1 to 64 letters, digits, - and _")
+            if name == "time":
+                raise ValueError("a channel can't be named 'time', which InfluxDB keeps for itself")
+        if self.control is not None and "setpoint" not in self.channel_names():
+            raise ValueError(f"control needs a `setpoint` channel, and this {self.driver} has none; remove control")
+
     def channel_names(self) -> tuple[str, ...]:
         return ("temperature",)
 
     def resolution_of(self, channel: str) -> float | None:
         return self.resolution
+
+    def range_of(self, channel: str) -> tuple[float, float] | None:
+        """A setpoint is not a measurement, and may well lie at an end of the range."""
+        return None if channel == "setpoint" else self.range
+
+    def bus_address(self) -> int | None:
+        """None for an instrument that needs the port to itself."""
+        return None
+
+    def speaks_modbus(self) -> bool:
+        return False
+
+    def line(self) -> Line:
+        return Line(self.baud, self.bytesize, self.parity, self.stopbits)
+
+
+def check_range(ends: tuple[float, float] | None) -> None:
+    if ends is not None and not ends[0] < ends[1]:
+        raise ValueError("range must be [low, high], with low below high")
+
+
+def port_key(settings: Settings) -> str:
+    """The port in its standard spelling. Symbolic links stay, since one may lead elsewhere after a replug."""
+    return str(Port.parse(settings.port))
+
+
+def check_shared_ports(instruments: Mapping[str, Settings]) -> None:
+    """Refuse instruments that name one port but can't share it."""
+    sharing: dict[tuple[str, int], list[str]] = {}
+    for name, settings in instruments.items():
+        scheme, location, number = Port.parse(settings.port)
+        sharing.setdefault((os.path.realpath(location) if scheme == "serial" else location, number), []).append(name)
+    for names in sharing.values():
+        for first, second in combinations(names, 2):
+            if clash := _clash(instruments[first], instruments[second]):
+                port = instruments[first].port
+                raise InputError(f"instruments.{first} and instruments.{second} share {port}, but {clash}")
+
+
+def _clash(first: Settings, second: Settings) -> str | None:
+    for key, one, other in zip(Line._fields, first.line(), second.line(), strict=True):
+        if one != other and Port.parse(first.port).scheme != "tcp":
+            return f"differ in {key} ({one} and {other}); one port has one line setting"
+    for settings in (first, second):
+        if settings.bus_address() is None:
+            return f"{settings.driver} has no bus address; give it a port of its own"
+    if first.bus_address() == second.bus_address():
+        return f"both have address {first.bus_address()}; give each its own"
+    if port_key(first) != port_key(second):
+        return f"the second calls it {second.port}; spell it one way"
+    return None

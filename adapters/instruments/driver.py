@@ -1,0 +1,176 @@
+"""What a driver provides, and the rules that hold for every one: identity, ranges, late replies and setpoints."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NamedTuple, TypeVar
+
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.ports import FaultError, Link
+from planckd.core.errors import OperationError
+from planckd.core.readings import Fault
+
+LATE = 3.2  # time-outs for which a reply is awaited: the promised three, and some for its last bytes
+IDENTITY_INTERVAL = 60.0  # a cable can be moved between two slow polls without any outage
+
+#: After one of these, nobody knows what is on the port or what it will say next.
+OUTAGES = frozenset({Fault.TIMEOUT, Fault.GARBLED, Fault.DISCONNECTED, Fault.WRONG_INSTRUMENT})
+
+Scale = TypeVar("Scale")
+T = TypeVar("T")
+
+
+class Identity(NamedTuple):
+    model: str  # must stay the same for as long as the driver lives
+    text: str  # for people: with the serial number, where there is one
+
+
+class Driver(ABC):
+    """Turns bytes into values. A subclass writes `read`, and `identify` if it can; it raises FaultError."""
+
+    settings_type: ClassVar[type[Settings]]
+
+    def __init__(self, settings: Settings, link: Link) -> None:
+        self.settings = settings
+        self.link = link
+        self.timeout: float = settings.timeout  # the poller shortens it while probing on a shared line
+        self.identity: Identity | None = None
+        self.units: str | None = None  # what the instrument itself is set to
+        self.warning: str | None = None  # trouble that `read` saw, in words that stay the same while it lasts
+        self.address = settings.bus_address()
+        self._ranges = {name: settings.range_of(name) or (-math.inf, math.inf) for name in settings.channel_names()}
+        self._opening = 0
+        self._identity_due = -math.inf
+        self._sent_at = -math.inf
+
+    @abstractmethod
+    def read(self) -> Mapping[str, float | Fault]:
+        """Every channel, temperatures in °C."""
+
+    def identify(self) -> Identity | None:
+        """Ask who is there. After an outage this must also get back in step: see `out_of_step`."""
+        return None
+
+    def poll(self) -> tuple[dict[str, float], dict[str, Fault]]:
+        values: dict[str, float] = {}
+        faults: dict[str, Fault] = {}
+        self.warning = None
+        found = self.attempt(self.read)
+        for name, (low, high) in self._ranges.items():
+            value = found[name]
+            if isinstance(value, Fault):
+                faults[name] = value
+            elif low < value < high:
+                values[name] = value
+            elif value >= high:
+                faults[name] = Fault.OVER_RANGE
+            else:
+                faults[name] = Fault.UNDER_RANGE if value <= low else Fault.INSTRUMENT_ERROR  # NaN
+        return values, faults
+
+    def attempt(self, exchange: Callable[[], T]) -> T:
+        """Run an exchange on an open port, in step, with the right instrument."""
+        link = self.link
+        if self.awaiting_late_reply():
+            raise FaultError(Fault.TIMEOUT, "an earlier request is still unanswered")
+        try:
+            link.open()
+            if self._opening != link.openings or link.now() >= self._identity_due:
+                self._greet()
+            return exchange()
+        except OperationError:
+            raise
+        except Exception as error:
+            if not isinstance(error, FaultError) or error.fault in OUTAGES:
+                self._identity_due = -math.inf
+                if self._sent_at > -math.inf:
+                    link.owed[self.address] = self._sent_at + self.lateness()
+            raise
+
+    def send(self, request: bytes, *, gap: float = 0.0) -> tuple[float, bytes]:
+        """Gives the deadline for the reply, and the last bytes that were waiting unasked."""
+        unasked = self.link.send(request, gap=gap)
+        self._sent_at = self.link.now()
+        return self._sent_at + self.timeout, unasked
+
+    def lateness(self) -> float:
+        """For how long after a request its reply could be taken for another's."""
+        return LATE * self.settings.timeout
+
+    def awaiting_late_reply(self) -> bool:
+        return self.out_of_step() and self.link.now() < self.link.owed[self.address]
+
+    def out_of_step(self) -> bool:
+        """A reply is owed. Waiting is no proof that it won't come; an unmistakable answer to a later request is."""
+        return self.address in self.link.owed
+
+    def _greet(self) -> None:
+        found = self.identify()
+        if found and self.identity and found.model != self.identity.model:
+            raise FaultError(
+                Fault.WRONG_INSTRUMENT,
+                f"{found.text} answers in place of {self.identity.text}; restart planckd to accept it",
+            )
+        self.identity = found
+        self.link.owed.pop(self.address, None)
+        self._opening, self._identity_due = self.link.openings, self.link.now() + IDENTITY_INTERVAL
+        self.timeout = self.settings.timeout
+
+    def set_setpoint(self, value: float) -> float:
+        raise OperationError(f"a {self.settings.driver} has no setpoint")
+
+
+def permit_setpoint(settings: Settings, value: float) -> None:
+    control = settings.control
+    if control is None:
+        raise OperationError("it has no `control` range in the configuration, so planckd changes no setting")
+    if not control.min <= value <= control.max:  # NaN too
+        raise OperationError(f"{value} °C is outside its control range, {control.min:g} to {control.max:g} °C")
+
+
+class Controller(Driver):
+    """A driver with a setpoint. Only `set_setpoint` calls the three methods that a subclass adds."""
+
+    @abstractmethod
+    def _read_setpoint(self) -> float:
+        """In °C. Also brings `units` up to date."""
+
+    @abstractmethod
+    def _nearest_setpoint(self, value: float) -> float:
+        """The nearest °C that can be written in the present units."""
+
+    @abstractmethod
+    def _write_setpoint(self, value: float) -> None: ...
+
+    def set_setpoint(self, value: float) -> float:
+        """Write, if it is allowed and differs from the present one. Gives the setpoint as read back."""
+        permit_setpoint(self.settings, value)
+        found = self._read_setpoint()
+        for _ in range(2):
+            wanted, units = self._nearest_setpoint(value), self.units
+            if _same(found, wanted):
+                return found
+            if abs(wanted - value) > 0.001:  # rounding must not carry it out of the range
+                permit_setpoint(self.settings, wanted)
+            self._write_setpoint(wanted)
+            found = self._read_setpoint()
+            if self.units == units:  # otherwise the number may have been taken in the wrong unit: mend that
+                break
+        if not _same(found, wanted):
+            raise OperationError(f"the setpoint reads back as {found:g} °C, not {wanted:g} °C")
+        return found
+
+
+def _same(one: float, other: float) -> bool:
+    return abs(one - other) < 0.0005
+
+
+def between(scale: Callable[[], Scale], read: Callable[[], T]) -> tuple[Scale, T]:
+    """Read bare numbers between two equal answers about their scale, which a front-panel key can change."""
+    before = scale()
+    for _ in range(2):
+        numbers, after = read(), scale()
+        if after == before:
+            return after, numbers
+        before = after
+    raise FaultError(Fault.GARBLED, "its unit keeps changing")

@@ -1,0 +1,65 @@
+"""Fluke 4180 and 4181 infrared calibrators, by their Technical Guide (rev. 812801-EN)."""
+
+import re
+
+from planckd.adapters.instruments.driver import Controller, Identity, between
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.text import ask, ask_identity
+from planckd.adapters.instruments.units import from_celsius, to_celsius
+from planckd.adapters.ports import FaultError
+from planckd.core.durations import Duration
+from planckd.core.readings import Fault
+
+_IDENTITY = re.compile(r"([^,]+),([^,]+),[^,]*,[^,]*")  # maker, model, serial, firmware
+_NUMBER = re.compile(r"[-+]?\d{1,4}[.,]\d{1,6}")  # the decimal mark is a setting
+_UNIT = re.compile("[CF]")
+_FLAG = re.compile("[01]")
+_ANY_VALUE = re.compile(r"[-+\d.,]+|[CF]")
+
+
+class Fluke418xSettings(Settings, kw_only=True):
+    timeout: Duration = Duration(0.5)
+
+    def channel_names(self) -> tuple[str, ...]:
+        return ("temperature", "setpoint")
+
+
+class Fluke418x(Controller):
+    settings_type = Fluke418xSettings
+
+    def identify(self) -> Identity:
+        match = ask_identity(self, "*IDN?", _IDENTITY, stale=_ANY_VALUE)
+        model = match[2].strip()
+        if model not in ("4180", "4181"):
+            raise FaultError(Fault.WRONG_INSTRUMENT, f"{match[0]!r} is not a Fluke 4180 or 4181")
+        return Identity(model, match[0])
+
+    def read(self) -> dict[str, float | Fault]:
+        temperature, setpoint = self._temperatures("SOUR:SENS:DATA?", "SOUR:SPO?")
+        if self._ask("SOUR:PROT:TRIP?", _FLAG) == "1":
+            self.warning = "the cutout has tripped; reset it at the front panel"
+            return {"temperature": temperature, "setpoint": Fault.INSTRUMENT_ERROR}  # no setpoint is in force
+        if self._ask("OUTP:STAT?", _FLAG) == "0":
+            self.warning = "the output is off, so nothing heats or cools; enable it at the front panel"
+        return {"temperature": temperature, "setpoint": setpoint}
+
+    def _read_setpoint(self) -> float:
+        return self._temperatures("SOUR:SPO?")[0]
+
+    def _nearest_setpoint(self, value: float) -> float:
+        unit = self.units or "C"
+        return to_celsius(round(from_celsius(value, unit), 2), unit)
+
+    def _write_setpoint(self, value: float) -> None:
+        self.send(f"SOUR:SPO {from_celsius(value, self.units or 'C'):.2f}\r".encode())  # never answered
+
+    def _temperatures(self, *queries: str) -> list[float]:
+        """Replies follow the display's unit without naming it."""
+        unit, replies = between(
+            lambda: self._ask("UNIT:TEMP?", _UNIT), lambda: [self._ask(q, _NUMBER) for q in queries]
+        )
+        self.units = unit
+        return [to_celsius(float(reply.replace(",", ".")), unit) for reply in replies]
+
+    def _ask(self, query: str, reply: re.Pattern[str]) -> str:
+        return ask(self, query, reply, skip=_IDENTITY)[0]

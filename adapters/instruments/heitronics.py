@@ -1,0 +1,38 @@
+"""Heitronics KT15 II, KT19 II and TRT pyrometers. Framing is from the manuals; command words from field use."""
+
+import re
+
+from planckd.adapters.instruments.driver import Driver, Identity
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.text import ask, ask_identity
+from planckd.adapters.instruments.units import to_celsius
+from planckd.core.durations import Duration
+from planckd.core.readings import Fault
+
+_IDENTITY = re.compile(r"INFO +([A-Za-z]\S*).*")
+_TEMPERATURE = re.compile(r"([-+]?\d{1,4}\.\d{1,3}) *([CFK])|ERROR.*|[A-Z.1 ]*(?:OVER|UNDER)FL[A-Z.]*")
+# Error numbers are unconfirmed, so the words decide. REF., CHAN.1 and EXTERN overflows aren't the target's.
+_TARGET_RANGE = re.compile(r"(?:ERROR[ \d:]*)?(OVER|UNDER)FLOW")
+_REFUSAL = re.compile("COMMAND|PARAMETER|CAN'T")
+
+
+class HeitronicsSettings(Settings, kw_only=True):
+    timeout: Duration = Duration(0.5)
+
+
+class Heitronics(Driver):
+    settings_type = HeitronicsSettings
+
+    def identify(self) -> Identity:
+        match = ask_identity(self, "INFO ?", _IDENTITY, stale=_TEMPERATURE)
+        return Identity(match[1], " ".join(match[0].split()[1:]))
+
+    def read(self) -> dict[str, float | Fault]:
+        match = ask(self, "TEMP", _TEMPERATURE, skip=_IDENTITY)
+        if match[1]:
+            self.units = match[2]
+            return {"temperature": to_celsius(float(match[1]), match[2])}
+        self.warning = f"it reports {match[0]!r}"
+        if end := _TARGET_RANGE.fullmatch(match[0]):
+            return {"temperature": Fault.OVER_RANGE if end[1] == "OVER" else Fault.UNDER_RANGE}
+        return {"temperature": Fault.REFUSED if _REFUSAL.search(match[0]) else Fault.INSTRUMENT_ERROR}

@@ -1,0 +1,268 @@
+"""Links: bytes to and from a serial device or a TCP peer, within deadlines. Protocols live in `instruments`."""
+
+import errno
+import os
+import select
+import socket
+import termios
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal, NamedTuple, Protocol
+from urllib.parse import urlsplit
+
+import structlog
+
+from planckd.core.errors import InputError
+from planckd.core.readings import Fault
+
+REOPEN_INTERVAL = 1.0
+CONNECT_TIMEOUT = 3.0
+MAX_UNASKED = 65536  # bytes that one drain throws away before it calls the line endless
+
+log = structlog.get_logger()
+
+
+class FaultError(Exception):
+    """An exchange with an instrument gave no value. The message says why, for people."""
+
+    def __init__(self, fault: Fault, message: str) -> None:
+        super().__init__(message)
+        self.fault = fault
+
+
+class StoppedError(Exception):
+    """The link was told to stop while it waited."""
+
+
+class Line(NamedTuple):
+    baud: int = 9600
+    bytesize: int = 8
+    parity: str = "N"
+    stopbits: int = 1
+
+    def __str__(self) -> str:
+        return f"{self.baud} {self.bytesize}{self.parity}{self.stopbits}"
+
+
+class Port(NamedTuple):
+    scheme: Literal["serial", "socket", "tcp"]
+    location: str  # a path or a host
+    number: int = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Port":
+        if text.startswith("/") and text.isprintable() and text == text.strip():
+            return cls("serial", os.path.normpath(text))
+        with suppress(ValueError):
+            url = urlsplit(text)
+            bare = url.path in ("", "/") and not (url.query or url.fragment or "@" in url.netloc or " " in text)
+            if bare and url.hostname and url.hostname.encode("idna") and url.port != 0:
+                if url.scheme == "tcp":
+                    return cls("tcp", url.hostname, url.port or 502)
+                if url.scheme == "socket" and url.port:
+                    return cls("socket", url.hostname, url.port)
+        raise InputError(
+            f"port {text!r} is none of: a device's full path (/dev/ttyUSB0), socket://host:port for a serial server, "
+            "tcp://host:port for Modbus TCP"
+        )
+
+    def __str__(self) -> str:
+        if self.scheme == "serial":
+            return self.location
+        host = f"[{self.location}]" if ":" in self.location else self.location
+        return f"{self.scheme}://{host}:{self.number}"
+
+
+class _Device(Protocol):
+    def fileno(self) -> int: ...
+    def close(self) -> None: ...
+
+
+class Link:
+    """One port, used by one thread. Only `wake` and `stop` may be called from another.
+
+    Any trouble closes the descriptor and raises `disconnected`; `open` then tries the same name again.
+    """
+
+    def __init__(self, port: str, *, trace: bool = False, now: Callable[[], float] = time.monotonic) -> None:
+        self.port = Port.parse(port)
+        self.line = Line()
+        self.now = now
+        self.heartbeat: Callable[[], None] = lambda: None  # called at least once a second during a wait
+        self.openings = 0  # after each, something else may be at the far end
+        self.stopped = False
+        #: Bus addresses that owe a reply, and until when it is awaited. Kept here so that it outlives a reload.
+        self.owed: dict[int | None, float] = {}
+        self._trace = trace
+        self._device: _Device | None = None
+        self._fd = -1
+        self._trouble = ""
+        self._next_opening = self._heard_at = float("-inf")
+        self._silences = 0
+        self._bell, self._bell_push = socket.socketpair()
+        self._bell_push.setblocking(False)
+        self._idle, self._input = select.poll(), select.poll()
+        self._idle.register(self._bell, select.POLLIN)
+        self._input.register(self._bell, select.POLLIN)
+
+    def set_line(self, line: Line) -> None:
+        if line != self.line:
+            self.line = line
+            self.close()
+            self._next_opening = float("-inf")
+
+    def open(self) -> None:
+        """Make sure that the port is open, trying at most once a second."""
+        if self._device is not None and self.port.scheme != "serial" and self._peer_left():
+            self.close()  # many servers hang up on an idle client, which is no fault
+        if self._device is not None:
+            return
+        if self.now() < self._next_opening:
+            raise FaultError(Fault.DISCONNECTED, self._trouble or f"{self.port} was closed")
+        self._next_opening = self.now() + REOPEN_INTERVAL
+        try:
+            self._device = self._open_serial() if self.port.scheme == "serial" else self._connect()
+        except (OSError, ValueError, OverflowError, termios.error) as error:
+            raise self._lost("can't open", error) from error
+        self._fd = self._device.fileno()
+        self._input.register(self._fd, select.POLLIN)
+        self._silences, self._trouble = 0, ""
+        self.openings += 1
+
+    def close(self) -> None:
+        if self._device is not None:
+            self._input.unregister(self._fd)
+            with suppress(OSError):
+                self._device.close()
+            self._device, self._fd = None, -1
+
+    def dispose(self) -> None:
+        self.close()
+        self._bell.close()
+        self._bell_push.close()
+
+    def send(self, request: bytes, *, gap: float = 0.0) -> bytes:
+        """Send once the line has rested for `gap` seconds. Gives the last bytes that were waiting unasked."""
+        if self._device is None:
+            raise FaultError(Fault.DISCONNECTED, self._trouble or f"{self.port} was closed")
+        unasked, count = b"", 0
+        while chunk := self._read(self._heard_at + gap):
+            unasked, count = chunk, count + len(chunk)
+            if count > MAX_UNASKED or (gap and count > 1024):
+                raise FaultError(Fault.GARBLED, "the line never falls silent")
+        if self._trace:
+            log.debug("sent", port=str(self.port), data=repr(request), hex=request.hex(" "))
+        try:
+            if os.write(self._fd, request) < len(request):
+                raise OSError("it takes no more bytes")
+        except OSError as error:
+            raise self._lost("lost", error) from error
+        return unasked
+
+    def receive(self, deadline: float) -> bytes:
+        """The next bytes, or none if the deadline passes first. The caller limits how many it gathers."""
+        if chunk := self._read(deadline):
+            return chunk
+        self._silences += 1
+        # A peer that lost power never hangs up, and a name may by now lead to another adapter.
+        if self._replaced() if self.port.scheme == "serial" else self._silences >= 2:
+            self.close()
+        return b""
+
+    def idle(self, seconds: float) -> None:
+        """Sleep, until woken at the latest."""
+        if self._idle.poll(seconds * 1000):
+            self._bell.recv(4096)
+
+    def pause(self, seconds: float) -> None:
+        """Give an instrument time to digest a command. Whatever it says meanwhile is dropped."""
+        deadline = self.now() + seconds
+        while self._read(deadline) and self.now() < deadline:
+            pass
+
+    def wake(self) -> None:
+        with suppress(OSError):  # already rung, or disposed of
+            self._bell_push.send(b"!")
+
+    def stop(self) -> None:
+        self.stopped = True
+        self.wake()
+
+    def _wait(self, poll: "select.poll", fd: int, deadline: float) -> bool:
+        while not self.stopped:
+            left = deadline - self.now()
+            for ready, _ in poll.poll(min(left, 1.0) * 1000 if left > 0 else 0):
+                if ready == fd:
+                    return True
+                self._bell.recv(4096)
+            if left <= 0:
+                return False
+            self.heartbeat()
+        raise StoppedError
+
+    def _read(self, deadline: float) -> bytes:
+        if not self._wait(self._input, self._fd, deadline):
+            return b""
+        try:
+            chunk = os.read(self._fd, 4096)
+            if not chunk:
+                raise OSError("the far end has gone")
+        except OSError as error:
+            raise self._lost("lost", error) from error
+        self._heard_at, self._silences = self.now(), 0
+        if self._trace:
+            log.debug("received", port=str(self.port), data=repr(chunk), hex=chunk.hex(" "))
+        return chunk
+
+    def _lost(self, verb: str, error: Exception) -> FaultError:
+        self.close()
+        code = error.args[0] if error.args and isinstance(error.args[0], int) else 0
+        reason = os.strerror(code) if code > 0 else str(error)
+        if self.port.scheme == "serial":
+            hints = {
+                errno.EAGAIN: "another program is using it",
+                errno.EACCES: "permission denied; is this user in the group `dialout`?",
+                errno.EINVAL: f"it doesn't take {self.line}",
+            }
+            reason = hints.get(code, reason)
+        self._trouble = f"{verb} {self.port}: {reason}"
+        return FaultError(Fault.DISCONNECTED, self._trouble)
+
+    def _open_serial(self) -> _Device:
+        import serial
+
+        # pyserial sets the line up and locks it; its descriptor is non-blocking, and cheaper to use directly.
+        return serial.Serial(self.port.location, *self.line, timeout=0, exclusive=True)
+
+    def _replaced(self) -> bool:
+        try:
+            return not os.path.samestat(os.stat(self.port.location), os.fstat(self._fd))  # noqa: PTH116
+        except OSError:
+            return True
+
+    def _connect(self) -> _Device:
+        code = errno.EHOSTUNREACH
+        for family, kind, _, _, address in socket.getaddrinfo(*self.port[1:], type=socket.SOCK_STREAM):
+            with socket.socket(family, kind) as peer:
+                peer.setblocking(False)
+                peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                code = peer.connect_ex(address)
+                if code == errno.EINPROGRESS:
+                    poll = select.poll()
+                    poll.register(peer, select.POLLOUT)
+                    poll.register(self._bell, select.POLLIN)
+                    answered = self._wait(poll, peer.fileno(), self.now() + CONNECT_TIMEOUT)
+                    code = peer.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) if answered else errno.ETIMEDOUT
+                if code == 0:
+                    return peer.dup()
+        self._next_opening = self.now() + REOPEN_INTERVAL  # so that units on one gateway don't each wait in turn
+        raise OSError(code, os.strerror(code))
+
+    def _peer_left(self) -> bool:
+        if not isinstance(self._device, socket.socket) or not self._wait(self._input, self._fd, float("-inf")):
+            return False
+        try:
+            return not self._device.recv(1, socket.MSG_PEEK)
+        except OSError:
+            return True
