@@ -1,0 +1,203 @@
+"""A time column as seconds on one scale, whose origin doesn't matter."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from statistics import median
+from typing import Protocol
+
+from planckd.adapters.logs import stamps
+from planckd.adapters.logs.options import Options
+from planckd.adapters.logs.values import decimal_mark, number
+from planckd.adapters.logs.words import clean, quote
+from planckd.core.errors import InputError
+
+DAY = 86400
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
+_UNIT_WORDS = {
+    "ns": "ns|nanos(?:econds?)?",
+    "us": "us|μs|micros(?:econds?)?|微秒",
+    "ms": "ms|msecs?|millis(?:econds?)?|毫秒",
+    "s": "s|secs?|seconds?|sekunden|秒",
+    "min": "mins?|minutes?|minuten|分钟?",
+    "h": "h|hrs?|hours?|stunden|小时",
+    "d": "d|days?|天",
+}
+_ELAPSED = re.compile(r"elapsed|relative|duration|runtime|uptime|经过|相对|运行|耗时|用时|时长", re.IGNORECASE)
+_HHMMSS = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
+
+
+class Clock(Protocol):
+    description: str
+
+    def read(self, text: str) -> float | None:
+        """Seconds, or None where the text is no time. Rows must be given in the file's order."""
+
+
+def unit_named(name: str) -> str | None:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", clean(name)).lower()
+    return next((u for u, words in _UNIT_WORDS.items() if re.search(rf"(?<![a-z'])(?:{words})(?![a-z])", name)), None)
+
+
+def choose_clock(name: str, head: list[str], options: Options, every: Callable[[], Iterable[str]]) -> Clock:
+    """`head` is the column's first cells; `every` gives them all, for when the order of a date's fields matters."""
+    found = [stamp for text in head if (stamp := stamps.parse(text)) and stamp.seconds is not None]
+    if len(found) * 2 < len(head):
+        unit = options.time_unit or unit_named(name)
+        if unit or _ELAPSED.search(name) or not all(_HHMMSS.fullmatch(text.strip()) for text in head):
+            return Count(name, head, unit, options.decimal)
+        return Calendar(options, every, compact=True)
+    if any(stamp.date or not stamp.short for stamp in found):
+        return Calendar(options, every)
+    unit = options.time_unit or ("s" if "mm:ss" in name.lower() else "min" if "h:mm" in name.lower() else None)
+    if unit is None and (_ELAPSED.search(name) or (found[0].seconds or 0) < 3600 or (found[-1].seconds or 0) > DAY):
+        raise InputError(
+            f"a time like {quote(head[-1])} may be minutes:seconds or hours:minutes; give --time-unit s or min"
+        )
+    return Calendar(options, every, minutes_first=unit == "s")
+
+
+class Count:
+    """A plain number: elapsed time, an epoch, or a spreadsheet's serial day."""
+
+    def __init__(self, name: str, head: list[str], unit: str | None, decimal: str | None) -> None:
+        self._decimal = decimal or decimal_mark(head)
+        numbers = [value for text in head if (value := self._number(text)) is not None]
+        if not numbers:
+            raise InputError(f"can't read {quote(head[0])} as a time; choose the column with --time-column")
+        unit = unit or _unit_by_size(name, numbers)
+        self._origin, self._scale = numbers[0], SECONDS[unit]
+        self._digits = 3 if unit in ("min", "h", "d") else 6  # a second is no round number of these
+        self.description = f"a count of {'days' if unit == 'd' else unit}"
+
+    def _number(self, text: str) -> float | None:
+        try:
+            value = float(text.replace(".", "x").replace(",", ".") if self._decimal == "," else text)
+        except ValueError:
+            found = number(text, self._decimal)
+            value = found[0] if found and not found[1] else math.nan
+        return value if abs(value) < 1e20 else None
+
+    def read(self, text: str) -> float | None:
+        value = self._number(text)
+        return None if value is None else round((value - self._origin) * self._scale, self._digits)
+
+
+def _unit_by_size(name: str, numbers: list[float]) -> str:
+    first = numbers[0]
+    for unit, least in (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 1e8)):  # any epoch after 1973
+        if first >= least:
+            return unit
+    step = median([abs(b - a) for a, b in pairwise(numbers) if a != b] or [1])
+    serial = 20000 < first < 80000 and not _ELAPSED.search(name)
+    if serial and step < 0.009:
+        return "d"
+    if step < 0.005 or step >= 100 or (serial and (step < 0.5 or re.search("date|日期", name, re.IGNORECASE))):
+        raise InputError(
+            f"{quote(name)} rises by {step:g} a row and names no unit; give --time-unit ms, s, min, h or d"
+        )
+    return "s"
+
+
+class Calendar:
+    """Dates with times of day, or times of day alone, which run on over midnight."""
+
+    def __init__(
+        self, options: Options, every: Callable[[], Iterable[str]], minutes_first: bool = False, compact: bool = False
+    ) -> None:
+        self.description = "minutes:seconds" if minutes_first else "clock time"
+        self._minutes_first, self._compact = minutes_first, compact
+        self._dates = _Dates(options.date_order, every)
+        self._date = ""
+        self._zone: str | None = None
+        self._midnight = 0.0
+        self._last: float | None = None
+        # Rows in one minute differ only between this prefix and suffix, which spares parsing nearly all of them.
+        self._prefix, self._suffix, self._field, self._minute = "\n", "", slice(0), 0.0
+
+    def read(self, text: str) -> float | None:
+        if text.startswith(self._prefix) and text.endswith(self._suffix):
+            try:
+                second = float(text[self._field].replace(",", "."))
+            except ValueError:
+                second = -1
+            if 0 <= second < 60:
+                return self._minute + second
+        stamp = stamps.parse(_HHMMSS.sub(r"\1:\2:\3", text) if self._compact else text)
+        if stamp is None or stamp.seconds is None:
+            return None
+        seconds = stamp.seconds / 60 if self._minutes_first and stamp.short else stamp.seconds
+        if stamp.date:
+            if stamp.date != self._date:
+                self._date, self._midnight = stamp.date, self._dates.day(stamp.date) * DAY
+        elif self._last is not None:
+            if seconds < self._last - DAY / 2:
+                self._midnight += DAY
+                self._date = ""
+            elif seconds - self._last > DAY - 3600 and seconds < DAY:  # back over midnight: newest first, or disorder
+                self._midnight -= DAY
+                self._date = ""
+        self._last = seconds
+        at = self._midnight + seconds - self._offset(stamp.zone)
+        field = re.search(r"\d:\d\d:(\d\d(?:[.,]\d+)?)(?![\d:.,])", text)
+        if field and stamp.second == (second := float(field[1].replace(",", "."))):
+            self._prefix, self._suffix = text[: field.start(1)], text[field.end(1) :]
+            self._field, self._minute = slice(field.start(1), -len(self._suffix) or None), round(at - second)
+        else:
+            self._prefix = "\n"
+        return at
+
+    def _offset(self, zone: str) -> int:
+        if self._zone is None:
+            self._zone = zone
+        east = stamps.offset(zone) if zone else None
+        if zone != self._zone and (east is None or stamps.offset(self._zone) is None):
+            raise InputError(
+                f"the time zone changes from {quote(self._zone or 'none')} to {quote(zone or 'none')}; "
+                "give every row an offset, such as +08:00"
+            )
+        return east or 0
+
+
+class _Dates:
+    """Days since the first date. Every order of fields is kept in play for as long as all agree."""
+
+    def __init__(self, order: str | None, every: Callable[[], Iterable[str]]) -> None:
+        self._orders = [order] if order else list(stamps.ORDERS)
+        self._every = every
+        self._first: dict[str, int] = {}
+        self._last: dict[str, int] = {}
+
+    def day(self, text: str) -> int:
+        days = stamps.days(text)
+        self._first, self._last = self._first or days, self._last or days
+        if not (orders := [order for order in self._orders if order in days]):
+            raise InputError(f"{quote(text)} is no date in the order {' or '.join(self._orders)}; see --date-order")
+        # 13/08/24 then 14/08/24 is the next day, not the same day of the next year.
+        self._orders = [order for order in orders if abs(days[order] - self._last[order]) < 300] or orders
+        self._last = days
+        if len(self._spans(days)) > 1:
+            self._look_ahead()
+            if "dmy" in self._orders and re.fullmatch(r"\d+\.\d+\.\d{4}", text):  # nobody dots a month-first date
+                self._orders = ["dmy"]
+        if len(spans := self._spans(days)) > 1:
+            choices = ", ".join(f"{days[order] - self._first[order]} as {order}" for order in self._orders)
+            raise InputError(
+                f"{quote(text)} is ambiguous: the days since the first row are {choices}; "
+                f"give --date-order {' or '.join(self._orders)}"
+            )
+        return spans.pop()
+
+    def _spans(self, days: dict[str, int]) -> set[int]:
+        return {days[order] - self._first[order] for order in self._orders}
+
+    def _look_ahead(self) -> None:
+        """A later day past the 12th settles it."""
+        known = "\n"
+        for text in self._every():
+            if not text.startswith(known) and (stamp := stamps.parse(text)) and stamp.date:
+                known = stamp.date + " "
+                self._orders = [order for order in self._orders if order in stamps.days(stamp.date)] or self._orders
+                if len(self._orders) == 1:
+                    return

@@ -1,0 +1,113 @@
+"""xlsx, through openpyxl's streaming reader. Cells become text, so that they are read as a CSV's would be."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from itertools import islice
+from typing import Any, BinaryIO
+
+from planckd.adapters.logs.layout import matches
+from planckd.adapters.logs.options import Options
+from planckd.adapters.logs.table import HEAD_ROWS, MAX_COLUMNS, Row
+from planckd.adapters.logs.words import fold, printable, quote, suggest
+from planckd.core.errors import InputError
+
+MAX_ROWS = 1 << 20  # Excel's own limit
+MAX_UNPACKED = 2 << 30
+MAX_RESIDENT = 64 << 20  # shared strings and styles are loaded whole
+MAX_RATIO = 100  # a log packs about 10 to 1
+
+
+class Workbook:
+    separator: str | None = None
+    cut = False
+
+    def __init__(self, file: BinaryIO, options: Options) -> None:
+        import openpyxl
+
+        with _damage_named():
+            _check_size(file)
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            lengths = {sheet.title: sheet.max_row for sheet in sheets}
+            self._sheet = _choose(sheets, options)
+        self._length: int = lengths[self._sheet.title] or MAX_ROWS
+        self._line = 0
+        self.description = f"xlsx, sheet {quote(self._sheet.title)}"
+
+    def progress(self) -> float:
+        return min(self._line / self._length, 1)
+
+    def rows(self) -> Iterator[Row]:
+        for row in _rows(self._sheet):
+            self._line = row[0]
+            yield row
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some writers declare a wrong size, which would hide rows
+    values = sheet.iter_rows(values_only=True)
+    line = 0
+    while True:
+        with _damage_named():
+            batch = list(islice(values, 100))
+        if not batch:
+            return
+        for cells in batch:
+            line += 1
+            if line > MAX_ROWS or any(cell is not None for cell in cells[MAX_COLUMNS:]):
+                raise InputError(f"row {line} is past the limit of {MAX_ROWS} rows and {MAX_COLUMNS} columns")
+            yield line, [_text(cell) for cell in cells[:MAX_COLUMNS]]
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return "" if cell is None else str(cell)
+
+
+def _choose(sheets: list[Any], options: Options) -> Any:
+    if options.sheet is not None:
+        for sheet in sheets:
+            if fold(sheet.title) == fold(options.sheet):
+                return sheet
+        raise InputError(f"has no sheet {quote(options.sheet)}{suggest(options.sheet, (s.title for s in sheets))}")
+    heads = [(sheet, [cells for _, cells in islice(_rows(sheet), HEAD_ROWS)]) for sheet in sheets]
+    filled = [sheet for sheet, head in heads if any(map(any, head))]
+    named = [sheet for sheet, head in heads if any(matches(options.column, cells) for cells in head)]
+    if len(found := named or filled) > 1:
+        titles = ", ".join(quote(sheet.title) for sheet in found[:20])
+        raise InputError(
+            f"{'several' if named else 'none'} of the sheets {titles} have a column {quote(options.column)}; "
+            "choose one with --sheet"
+        )
+    return (found or sheets)[0]
+
+
+def _check_size(file: BinaryIO) -> None:
+    with zipfile.ZipFile(file) as archive:
+        parts = archive.infolist()
+    if not any(part.filename.startswith("xl/") and part.filename.endswith("workbook.xml") for part in parts):
+        raise InputError("is an archive but not an xlsx workbook; unpack it, or save it as xlsx or CSV")
+    # zipfile never yields more than a part's declared size, so the declarations can be trusted.
+    unpacked = sum(part.file_size for part in parts)
+    resident = sum(part.file_size for part in parts if not part.filename.startswith(("xl/worksheets/", "xl/media/")))
+    packed = sum(part.compress_size for part in parts)
+    if unpacked > min(MAX_UNPACKED, max(MAX_RATIO * packed, 10 << 20)) or resident > MAX_RESIDENT:
+        raise InputError(
+            f"unpacks to {unpacked >> 20} MiB; the limits are {MAX_UNPACKED >> 20} MiB, {MAX_RATIO} times its own "
+            f"size, and {MAX_RESIDENT >> 20} MiB of shared text. Save it as CSV"
+        )
+
+
+@contextmanager
+def _damage_named() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which aren't read
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever zip, zlib, XML or its own checks raise
+        raise InputError(f"is a damaged workbook ({printable(str(error)[:200])}); save it again") from None
