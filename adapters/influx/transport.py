@@ -111,7 +111,7 @@ class Transport:
 
     def _answer(self, status: int, headers: Mapping[str, str], content: bytes) -> Answer:
         document = _document(content)
-        version = headers.get("X-Influxdb-Version")
+        version = headers.get("X-Influxdb-Version") or headers.get("X-Influxdb-Build")  # Cloud has no version
         if version is None and "revision" in document:  # the ping of InfluxDB 3, which hasn't always had the header
             version = document.get("version")
         reason = document.get("message") or document.get("error") or content.decode(errors="replace")
