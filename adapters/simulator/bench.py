@@ -74,6 +74,17 @@ class Bench:
             self.devices[name] = device
         return device
 
+    def exchange(self, first: Device, second: Device) -> None:
+        """Put each of two devices on the other's line."""
+        with self._lock:
+            one, other = first.line, second.line
+            one.admit(second)
+            other.admit(first)
+            one.detach(first)
+            other.attach(first)
+            other.detach(second)
+            one.attach(second)
+
     def instruments_toml(self, extra: Mapping[str, Mapping[str, object]] | None = None, **common: object) -> str:
         """The `[instruments.*]` tables that read this bench, with `common` keys in each and `extra` ones by name."""
         tables = []

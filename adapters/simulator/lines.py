@@ -50,13 +50,15 @@ class Line(ABC):
     @abstractmethod
     def _close(self) -> None: ...
 
-    def attach(self, device: Device) -> None:
-        tcp = self.port.startswith("tcp:")
-        if isinstance(device, ModbusDevice):
-            device.tcp = tcp
-        elif tcp:
+    def admit(self, device: Device) -> None:
+        if self.port.startswith("tcp:") and not isinstance(device, ModbusDevice):
             raise ValueError(f"{type(device).__name__} doesn't speak Modbus TCP")
+
+    def attach(self, device: Device) -> None:
+        self.admit(device)
         with self._lock:
+            if isinstance(device, ModbusDevice):
+                device.tcp = self.port.startswith("tcp:")
             device.line = self
             self.devices.append(device)
 

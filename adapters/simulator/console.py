@@ -1,0 +1,90 @@
+"""Typed commands that drive a running bench from the side."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from planckd.adapters.simulator.bench import Bench
+from planckd.adapters.simulator.device import Condition, Device, number
+from planckd.adapters.simulator.heitronics import Heitronics
+from planckd.adapters.simulator.thermal import AIMS, Source
+from planckd.core.errors import InputError
+
+T = TypeVar("T")
+
+HELP = """\
+aim POSITION [PYROMETER]      center, top, bottom, left, right or wall
+drift DEGREES [SOURCE]        shift the surface, unseen by the controller
+gradient DEGREES [SOURCE]     top minus bottom
+setpoint DEGREES [SOURCE]     as at the front panel
+unit C|F|K DEVICE             as at the front panel
+delay SECONDS DEVICE          answer late
+silence | garble | truncate | noise | babble DEVICE
+over-range | under-range | sensor-break DEVICE
+restore DEVICE                end the faults above
+unplug | replug DEVICE        the whole line that it is on
+swap DEVICE DEVICE            exchange two cables
+writes DEVICE                 the settings written to it"""
+
+_CONDITIONS: dict[str, Condition] = {c: c for c in ("over-range", "under-range", "sensor-break")}
+_ACTIONS: dict[str, Callable[[Device], None]] = {
+    "silence": Device.silence,
+    "garble": Device.garble,
+    "truncate": Device.truncate,
+    "noise": Device.add_noise,
+    "babble": Device.babble,
+    "restore": Device.restore,
+    "unplug": lambda device: device.line.unplug(),
+    "replug": lambda device: device.line.replug(),
+}
+
+
+def obey(line: str, bench: Bench, sources: Mapping[str, Source]) -> str:
+    """Carry out one command and return the answer. A source or pyrometer left unnamed is the first."""
+
+    def device(name: str) -> Device:
+        return _pick("device", bench.devices, [name])
+
+    match line.lower().split():
+        case ["help" | "?"]:
+            return HELP
+        case ["aim", position, *name] if len(name) < 2:
+            pyrometers = {key: found for key, found in bench.devices.items() if isinstance(found, Heitronics)}
+            _pick("pyrometer", pyrometers, name).aim(_pick("position", AIMS, [position]))
+        case ["drift", degrees, *name] if len(name) < 2:
+            _pick("source", sources, name).drift(_number(degrees, -100, 100))
+        case ["gradient", degrees, *name] if len(name) < 2:
+            _pick("source", sources, name).gradient = _number(degrees, -100, 100)
+        case ["setpoint", degrees, *name] if len(name) < 2:
+            _pick("source", sources, name).setpoint = _number(degrees, -100, 3200)
+        case ["unit", unit, name]:
+            device(name).unit = _pick("unit", {known: known for known in device(name).units}, [unit.upper()])
+        case ["delay", seconds, name]:
+            device(name).delay(_number(seconds, 0, 3600))
+        case ["swap", first, second]:
+            try:
+                bench.exchange(device(first), device(second))
+            except ValueError as error:
+                raise InputError(str(error)) from None
+        case ["writes", name]:
+            return ", ".join(f"{setting} = {value}" for setting, value in device(name).writes) or "none"
+        case [verb, name] if verb in _CONDITIONS:
+            device(name).condition = _CONDITIONS[verb]
+        case [verb, name] if verb in _ACTIONS:
+            _ACTIONS[verb](device(name))
+        case _:
+            raise InputError(f"{line.strip()[:60]!r} is not a command; type help")
+    return "ok"
+
+
+def _pick(kind: str, known: Mapping[str, T], names: list[str]) -> T:
+    name = next(iter(names or known), "")
+    if name not in known:
+        raise InputError(f"no {kind} {name!r}; choose from {', '.join(known)}")
+    return known[name]
+
+
+def _number(text: str, low: float, high: float) -> float:
+    value = number(text)
+    if value is None or not low <= value <= high:
+        raise InputError(f"{text!r} is not a number from {low} to {high}")
+    return value

@@ -1,0 +1,97 @@
+"""`planckd demo`"""
+
+import math
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from planckd.adapters.mqtt.client import BenchClient
+from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.adapters.simulator import Bench, Fluke418x, Heitronics, Source
+from planckd.adapters.simulator.bench import toml
+from planckd.core.durations import spell
+from planckd.core.errors import InputError, OperationError
+from planckd.daemon.demo import broker
+from planckd.daemon.demo.children import Children
+from planckd.daemon.demo.interrupts import until_interrupted
+from planckd.daemon.demo.story import Story
+
+BENCH = "demo"
+_WINDOW, _BRISK_WINDOW = 3.0, 1.5  # seconds; the whole story takes about ten windows
+_BRISK_BELOW = 40
+_PATIENCE = 150
+
+
+@click.command()
+@click.option("--seconds", type=float, metavar="N", help="Run for N seconds, instead of until the drift alert.")
+@click.option("--keep", is_flag=True, help="Stay after the drift alert, until Ctrl-C.")
+def demo(seconds: float | None, keep: bool) -> None:
+    """Watch the daemon judge a simulated blackbody. Needs no hardware, broker or configuration."""
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError("--seconds must be a number above zero")
+    if seconds and keep:
+        raise InputError("give --seconds or --keep, not both")
+    began = time.monotonic()
+    window = _BRISK_WINDOW if seconds and seconds < _BRISK_BELOW else _WINDOW
+    with until_interrupted(), Children() as children, Bench(children.directory) as bench:
+        source = Source(25, lag=window / 6)
+        bench.add("bb", Fluke418x(source))
+        pyrometer = bench.add("kt19", Heitronics(source, noise=0.004))
+        name, port = broker.start(children)
+        url = f"mqtt://{broker.HOST}:{port}"
+        configuration = _configure(bench, url, window)
+        click.echo(
+            "A simulated Fluke 4180 and Heitronics KT19, read by the real daemon.\n"
+            f"The windows are shortened: settling and stability take {window:g} s each, not 1 h and 10 min.\n"
+            f"Broker: {url} ({name}), topics planckd/{BENCH}/#. From another terminal:\n"
+            f"  mosquitto_sub -h {broker.HOST} -p {port} -t 'planckd/{BENCH}/#' -v\n"
+            f"  planckd watch -c {configuration}\n"
+        )
+        try:
+            with BenchClient(MqttSettings(url=url), BENCH) as client:
+                client.subscribe("#")
+                children.start("daemon", [sys.executable, "-m", "planckd.daemon", "run", "-c", str(configuration)])
+                story = Story(client.command, pyrometer, window, began)
+                while (keep and story.alerted) or time.monotonic() < began + (seconds or _PATIENCE):
+                    children.check()
+                    bench.check()
+                    if message := client.receive(0.1):
+                        story.hear(message.topic, message.payload)
+                    if story.alerted and not (seconds or keep):
+                        break
+        except OperationError:
+            time.sleep(0.5)  # a dying child's sockets close before it has an exit status
+            children.check()  # its death is the cause, and a lost connection only the symptom
+            raise
+        if story.alerted:
+            click.echo("\nThat is the whole story. `planckd simulate` gives you a bench of your own to try.")
+        elif seconds:
+            click.echo(f"\nStopped after {seconds:g} s, before the drift alert. Leave out --seconds to see it all.")
+        else:
+            raise OperationError(f"no drift alert arrived within {_PATIENCE} s")
+
+
+def _configure(bench: Bench, url: str, window: float) -> Path:
+    instruments = bench.instruments_toml({"bb": {"control": {"min": 25, "max": 120}}}, period="100ms")
+    path = bench.directory / "planckd.toml"
+    path.write_text(
+        f"""\
+[bench]
+id = "{BENCH}"
+data_dir = {toml(str(bench.directory / "data"))}
+
+[mqtt]
+url = "{url}"
+
+{instruments}
+[sources.main]
+channel = "kt19.temperature"
+controller = "bb"
+stability = {toml({"window": spell(window), "interval": spell(window / 5), "settle": spell(window)})}
+uniformity = {toml({"dwell": spell(window / 3)})}
+""",
+        encoding="utf-8",
+    )
+    return path

@@ -1,0 +1,68 @@
+"""Child processes and a temporary directory that never outlive this process, however it ends."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from planckd.core.errors import OperationError
+
+
+class Children:
+    def __enter__(self) -> Self:
+        self.directory = Path(tempfile.mkdtemp(prefix="planckd-demo-"))
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+        # The children join the janitor's process group, which also keeps the terminal's Ctrl-C away from them.
+        self._janitor = subprocess.Popen(
+            [sys.executable, "-I", "-S", Path(__file__).with_name("janitor.py"), self.directory],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=0,
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for name in reversed(list(self._running)):
+            self.stop(name)
+        with self._janitor:
+            os.killpg(self._janitor.pid, signal.SIGKILL)
+        shutil.rmtree(self.directory, ignore_errors=True)
+
+    def start(self, name: str, command: list[str]) -> None:
+        with self._log(name).open("wb") as log:
+            try:
+                self._running[name] = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    cwd=self.directory,
+                    process_group=self._janitor.pid,
+                )
+            except OSError as error:
+                raise OperationError(f"can't start the {name}, {command[0]}: {error.strerror}") from None
+
+    def stop(self, name: str) -> None:
+        child = self._running.pop(name)
+        child.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(5)
+        child.kill()
+        child.wait()
+
+    def check(self) -> None:
+        """Raise, with its last words, if a child has ended."""
+        for name, child in self._running.items():
+            if (code := child.poll()) is not None:
+                how = f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
+                log = self._log(name).read_text(errors="replace").splitlines()[-8:]
+                raise OperationError("\n  ".join([f"the {name} {how}" + ("; its log ends:" if log else ""), *log]))
+
+    def _log(self, name: str) -> Path:
+        return self.directory / f"{name}.log"
