@@ -22,6 +22,7 @@ class Baselines(Struct):
     setpoint: float | None = None  # the last one known, to which `baseline` and the alerts belong
     identity: str | None = None
     baseline: float | None = None
+    renew: bool = False  # the next passing window replaces it; until then it still shows a shift
     long_term: list[LongTerm] = []  # the one used last is last
 
     def identify(self, channel: str, identity: str) -> None:
@@ -42,12 +43,14 @@ class Baselines(Struct):
             return window
         passing, limit = window.verdict == "pass", rules.drift.limit or window.limit
         shift = SHIFT * max(limit, window.limit)
-        if self.baseline is None and passing:
-            self.baseline = window.mean
         drift = None if self.baseline is None else round(window.mean - self.baseline, DIGITS)
         if self.setpoint is None and drift is not None and not within(abs(drift), shift):
             self.baseline = None
             return replace(window, verdict="pending", reason="shifted", drift=drift, drift_limit=limit)
+        if self.baseline is None or self.renew:
+            drift = 0.0 if passing else None
+            if passing:
+                self.baseline, self.renew = window.mean, False
         first = self._long_term(rules.channel, window.mean, shift, passing)
         long_term = None if first is None else round(window.mean - first, DIGITS)
         return replace(window, drift=drift, drift_limit=limit, long_term_drift=long_term)

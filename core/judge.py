@@ -12,14 +12,16 @@ from planckd.core.drift import Baselines
 from planckd.core.errors import OperationError
 from planckd.core.events import Aiming, Alert, Event, Uniformity, Verdict
 from planckd.core.readings import RANGE_FAULTS, Reading
-from planckd.core.rules import SourceRules
+from planckd.core.rules import Position, SourceRules
 from planckd.core.settling import BAND, Settling
-from planckd.core.window import Window
+from planckd.core.window import MAX_SPAN, Window
 
 
 class Judge:
-    """A tick's events carry the tick's time, and only they have samples. `drift=False` keeps no baselines, so that
-    a shift never restarts settling and a log's ticks stay on one grid."""
+    """A tick's events carry the tick's time; a pending state between ticks has no samples.
+
+    `drift=False` keeps no baselines, so that a shift never restarts settling and a log's ticks stay on one grid.
+    """
 
     def __init__(self, name: str, rules: SourceRules, *, resolution: float | None = None, drift: bool = True) -> None:
         self.name, self.rules = name, rules
@@ -95,6 +97,8 @@ class Judge:
         if now < self.due:
             return []
         events = self._expire(now) + self._step(now)
+        if self._window and now - self._window.origin > MAX_SPAN:
+            events += self.restart(now, "gap")
         if self._window:
             events += self._ticks(self._window, self._window.advance(now))
         return events if self._window else events + self._heartbeat(now)
@@ -123,6 +127,8 @@ class Judge:
             events += self._alerts.set("off-setpoint", True, at, message, offset, band)
         elif change == "controller-silent":
             events = self._controller_silent(at)
+        elif change == "unwatched":  # for long, and while settling: that time proves nothing
+            events = self._begin_again(at, "settling")
         elif change == "reached" and rules.settle:
             events = self._hold(at, self._waiting_for(at))
         elif "off-setpoint" in self._alerts.active and settling.held(rules.interval, at):
@@ -143,6 +149,8 @@ class Judge:
             if self._recenter or self._settling.left(rules, at) != 0:
                 return []
             self._window = Window(at, float(rules.interval), round(rules.window / rules.interval) + 1)
+        elif at - self._window.origin > MAX_SPAN:
+            return self.restart(at, "gap")
         range_fault = value is None and reading.faults.get(self._channel) in RANGE_FAULTS
         events = self._ticks(self._window, self._window.add(at, value, range_fault))
         if range_fault and self._stability.verdict != "pending":
@@ -258,7 +266,7 @@ class Judge:
 
     def rebaseline(self, now: float, *, long_term: bool = False) -> list[Event]:
         """Measure drift, and long-term drift too if asked, from the next passing window."""
-        self._baselines.baseline = None
+        self._baselines.renew = True
         self._stability = replace(self._stability, drift=None)
         kinds = ["drift"]
         if long_term:
@@ -288,7 +296,10 @@ class Judge:
         measuring = uniformity.pending(now, "aiming", stability.REASONS["aiming"])
         return [*self._hold(now, "aiming", measuring), self._run.step]
 
-    def aimed(self, now: float) -> list[Event]:
+    def aimed(self, now: float, position: Position | None = None) -> list[Event]:
+        """Naming the position guards against an answer that crosses a time-out and is taken for "center"."""
+        if self.aiming and position not in (None, self.aiming.position):
+            raise OperationError(f"Source {self.name} is not waiting for the {position}. {self.aiming.message}")
         if self._run and self._run.step.state == "aim" and now >= self._run.due:
             return self._step(now)  # too late: this confirms a point, and must not be taken for the center
         if self._run:

@@ -49,6 +49,11 @@ class UniformityRules(Table, kw_only=True):
     aim_timeout: Duration = Duration(600)  # how long one point waits to be aimed at
     valid_for: Duration = Duration(86400)
 
+    def __post_init__(self) -> None:
+        for key in ("dwell", "aim_timeout", "valid_for"):
+            if getattr(self, key) <= 0:
+                raise ValueError(f"{key} must be longer than zero")
+
 
 class DriftRules(Table, kw_only=True):
     limit: Positive | None = None  # default: the stability limit

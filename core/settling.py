@@ -15,7 +15,7 @@ SILENT_POLLS = 3
 SILENT_INTERVALS = 1.5  # so that a controller polled once an interval is never late
 SILENT_SECONDS = 10.0
 
-Change = Literal["setpoint-changed", "left-setpoint", "controller-silent", "reached"]
+Change = Literal["setpoint-changed", "left-setpoint", "controller-silent", "reached", "unwatched"]
 
 
 class Settling(Struct):
@@ -23,6 +23,7 @@ class Settling(Struct):
     since: float | None = None  # when the setpoint was reached; with no controller, the first reading
     silent: bool = False
     silent_at: float = inf  # when the controller will count as silent, unless it answers first
+    heard: float = -inf  # its last good poll
     failed: int = 0  # its polls, in a row
 
     def left(self, rules: StabilityRules, now: float) -> float | None:
@@ -48,9 +49,13 @@ class Settling(Struct):
                 self.fall_silent()
                 return change or "controller-silent"
             return change
-        self.silent, self.failed = False, 0
-        self.silent_at = reading.at + max(SILENT_INTERVALS * rules.interval, SILENT_SECONDS)
+        patience = max(SILENT_INTERVALS * rules.interval, SILENT_SECONDS)
+        unwatched = reading.at - self.heard > max(rules.window, patience) and self.left(rules, self.heard)
+        self.silent, self.failed, self.heard, self.silent_at = False, 0, reading.at, reading.at + patience
         inside = within(abs(temperature - setpoint), BAND * limit_at(rules, setpoint))
+        if inside and self.since is not None and unwatched:
+            self.since = reading.at
+            return "unwatched"
         if inside and self.since is None:
             self.since = reading.at
             return change or "reached"

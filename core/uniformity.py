@@ -1,6 +1,7 @@
 """The five-point uniformity test, and its measurement by five fixed channels."""
 
 from collections.abc import Mapping
+from math import isfinite
 
 from msgspec import Struct
 from msgspec.structs import asdict, replace
@@ -78,7 +79,7 @@ class FixedPoints(Struct):
             tally = tallies.get(position, Tally())
             if tally.spoiled:
                 return _spoiled(at, position)
-            if not tally.good:
+            if not tally.good or not isfinite(tally.mean):
                 return pending(at, "gap", f"The {position} channel has no good reading since the last tick.")
             if not within(MIN_GOOD_FRACTION, tally.good / tally.polls):
                 return pending(at, "failed-polls", f"Under 90 % of the {position} channel's polls are good.")

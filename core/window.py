@@ -9,6 +9,7 @@ from planckd.core.limits import DIGITS
 
 BLOCK = 10.0  # seconds; means this short show an oscillation that hides between the samples
 MAX_EMPTY_TICKS = 1000  # a longer run of windows without any sample is skipped, so a jump in time costs little
+MAX_SPAN = 1e12  # seconds from the first tick; much further, and a float can't tell one tick from the next
 
 
 class Tally(Struct, array_like=True, gc=False):
@@ -144,7 +145,7 @@ class Window(Struct):
                 yield self._close(value)
 
     def advance(self, now: float) -> Iterator[float]:
-        while now >= self.due:
+        while now >= self.due and now - self.origin >= self.open:
             yield self._close(self._earlier_sample())
             self._skip_to(now - self.origin)
 
