@@ -8,7 +8,7 @@ from planckd.core.rules import Table
 MAX_TIMEOUT = Duration(60)
 
 
-class InfluxSettings(Table, frozen=True, kw_only=True):
+class InfluxSettings(Table, kw_only=True):
     url: str = "http://127.0.0.1:8086"
     bucket: str = "planckd"  # on 1.x, the database
     retention_policy: str | None = None  # 1.x only; default: the database's own

@@ -146,7 +146,7 @@ def _delay(retry_after: str) -> float:
 
 @contextlib.contextmanager
 def _without_numpy() -> Iterator[None]:
-    """influxdb-client loads numpy if it can, only for `Point`, at a cost of 12 MiB. Hide it, from this thread alone."""
+    """influxdb-client loads numpy if it can, only for `Point`, at a cost of 11 MiB. Hide it, from this thread alone."""
     thread = threading.get_ident()
 
     class Hider(MetaPathFinder):
