@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from planckd.core.errors import OperationError
 from planckd.core.events import Aiming, Alert, Stability, Uniformity, Verdict
 from planckd.core.readings import Fault
-from support.judging import AIMED, FIVE, UNREQUIRED, Rig, only, rules
+from support.judging import AIMED, FIVE, UNREQUIRED, Rig, only, reading, rules
 
 
 def stable(uniformity=AIMED):
@@ -119,3 +119,13 @@ def test_refusals():
         rig.do("aimed")
     with pytest.raises(OperationError, match="already being aimed"):
         rig.do("start_uniformity")
+
+
+def test_a_late_reading_from_before_the_return_to_center_is_not_judged():
+    rig = stable(UNREQUIRED)
+    rig.measure(80.0)
+    rig.do("abort_uniformity", "asked to")
+    rig.do("aimed")
+    assert rig.judge.observe(reading("ir", rig.now - 0.1, temperature=79.5)) == []
+    rig.run(61)
+    assert rig.last(Stability).samples == [80.0] * 7

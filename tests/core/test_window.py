@@ -127,3 +127,9 @@ def test_memory_does_not_grow_with_the_poll_rate():
             judge.observe(reading("ir", k / rate, temperature=80.0))
         sizes.append(len(judge.snapshot()))
     assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_a_tick_decided_by_a_range_fault_does_not_pass():
+    rows = [(t, 80.0) for t in range(60)]
+    assert offline([*rows, (62, Fault.TIMEOUT)])[-1].verdict == "pass"
+    assert offline([*rows, (62, Fault.OVER_RANGE)])[-1].reason == "range-fault"
