@@ -159,7 +159,9 @@ def _time_columns(names: list[str], above: list[str], data: list[list[str]], val
 
 
 def _unit(names: list[str], captions: list[list[str]], titles: list[list[str]], value: int) -> str | None:
-    stated = [unit_named(cell(names, value))]
+    name = cell(names, value)
+    lettered = any(letter in name and name.replace(letter, before) in names for letter, before in ("FE", "KJ"))
+    stated = [None if lettered else unit_named(name)]  # beside "Temp E", "Temp F" is only the next sensor
     stated += [bare_unit(cell(cells, value)) or unit_named(cell(cells, value)) for cells in captions]
     stated += [unit_named(cell(cells, value)) for cells in titles[-1:] if len(cells) >= len(names)]
     if not any(stated):

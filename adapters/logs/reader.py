@@ -104,7 +104,7 @@ class Log:
     def _new_clock(self) -> Clock:
         head = [self._time(cells) for cells in self._head]
         return choose_clock(
-            self._layout.time_name, head, self._options, lambda: (self._time(c) for _, c in self._rows())
+            self._layout.time_name, head, self._options, self._decimal, lambda: (self._time(c) for _, c in self._rows())
         )
 
     def _falls(self) -> bool:

@@ -40,13 +40,15 @@ def unit_named(name: str) -> str | None:
     return next((u for u, words in _UNIT_WORDS.items() if re.search(rf"(?<![a-z'])(?:{words})(?![a-z])", name)), None)
 
 
-def choose_clock(name: str, head: list[str], options: Options, every: Callable[[], Iterable[str]]) -> Clock:
+def choose_clock(
+    name: str, head: list[str], options: Options, decimal: str | None, every: Callable[[], Iterable[str]]
+) -> Clock:
     """`head` is the column's first cells; `every` gives them all, for when the order of a date's fields matters."""
     found = [stamp for text in head if (stamp := stamps.parse(text)) and stamp.seconds is not None]
     if len(found) * 2 < len(head):
         unit = options.time_unit or unit_named(name)
         if unit or _ELAPSED.search(name) or not all(_HHMMSS.fullmatch(text.strip()) for text in head):
-            return Count(name, head, unit, options.decimal)
+            return Count(name, head, unit, options.decimal or decimal_mark(head) or decimal)
         return Calendar(options, every, compact=True)
     if any(stamp.date or not stamp.short for stamp in found):
         return Calendar(options, every)
@@ -62,7 +64,7 @@ class Count:
     """A plain number: elapsed time, an epoch, or a spreadsheet's serial day."""
 
     def __init__(self, name: str, head: list[str], unit: str | None, decimal: str | None) -> None:
-        self._decimal = decimal or decimal_mark(head)
+        self._decimal = decimal
         numbers = [value for text in head if (value := self._number(text)) is not None]
         if not numbers:
             raise InputError(f"can't read {quote(head[0])} as a time; choose the column with --time-column")
@@ -125,6 +127,8 @@ class Calendar:
             if 0 <= second < 60:
                 return self._minute + second
         stamp = stamps.parse(_HHMMSS.sub(r"\1:\2:\3", text) if self._compact else text)
+        if stamp and stamp.seconds is None and (self._last is None or not 3600 < self._last < DAY - 3600):
+            stamp = stamp._replace(seconds=0.0)  # some software leaves out a time of 00:00:00
         if stamp is None or stamp.seconds is None:
             return None
         seconds = stamp.seconds / 60 if self._minutes_first and stamp.short else stamp.seconds

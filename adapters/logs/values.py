@@ -11,7 +11,8 @@ from planckd.core.readings import Fault
 _POSSIBLE = (-273.15, 1e5)  # beyond these lie the codes that loggers write: -9999, 9.9E37
 _UNIT = r"(?:°|deg(?:rees?)?\.?)? ?(?P<unit>[CFK])"
 _NUMBER = re.compile(
-    r"(?P<sign>[+-]?) ?(?P<whole>\d*|\d{1,3}(?:(?P<group>[ ',.])\d{3})+)(?:(?P<mark>[.,])(?P<part>\d*))?"
+    r"(?P<sign>[+-]?) ?(?P<whole>\d*|\d{1,3}(?P<group>[ ',.])\d{3}(?:(?P=group)\d{3})*)"
+    r"(?:(?P<mark>[.,])(?P<part>\d*))?"
     rf"(?P<power>e[+-]?\d{{1,3}})?(?: ?{_UNIT}| ?°)?",
     re.IGNORECASE,
 )

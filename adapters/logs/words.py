@@ -36,6 +36,6 @@ def suggest(wanted: str, names: Iterable[str]) -> str:
     known = {fold(name): name for name in names if name.strip()}
     if not known:
         return ""
-    near = [key for key in known if fold(wanted) in key] or difflib.get_close_matches(fold(wanted), known, 1, 0.5)
+    near = [key for key in known if fold(wanted) in key] or difflib.get_close_matches(fold(wanted), known, 1, 0.6)
     listed = ", ".join(quote(name) for name in list(known.values())[:20]) + (", …" if len(known) > 20 else "")
     return (f"; did you mean {quote(known[near[0]])}?" if near else ".") + f" There are: {listed}"

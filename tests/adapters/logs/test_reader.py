@@ -101,6 +101,7 @@ def test_a_file_as_people_save_it(read, text):
         ("time", ["2024/8/5 下午11:59:30", "2024年8月6日 0时0分0秒", "２０２４－０８－０６ ００：００：３０"]),
         ("time", ["20240805235930", "20240806000000", "20240806000030"]),
         ("time", ["23:59:30", "00:00:00", "00:00:30"]),
+        ("time", ["13/08/24 23:59:30", "14/08/24", "14/08/24 00:00:30"]),
         ("time", ["23:59:30", "24:00:00", "24:00:30"]),
         ("time", ["235930", "000000", "000030"]),
         ("time", ["00:30.0", "01:00.0", "01:30.0"]),
@@ -151,7 +152,9 @@ def test_newest_first_over_many_blocks_and_midnight(read):
         ("212°F", 100),
         ("80,5", 80.5),
         ("1,080.5", 1080.5),
-        ("1 080,5", 1080.5),
+        ("1,080.375", 1080.375),
+        ("1.080,375", 1080.375),
+        ("1 080,375", 1080.375),
         ("1,080", 1080),
         ("1.080", 1.08),
     ],
@@ -181,6 +184,11 @@ def test_a_row_that_lost_a_cell_is_a_fault(read):
 )
 def test_units(read, text, options):
     assert read(text, **options) == [(0, 100)]
+
+
+def test_a_sensors_letter_is_no_unit(read):
+    assert read("time,Temp E,Temp F\n0,1,212\n", "Temp F") == [(0, 212)]
+    assert read("time,Temp C,Temp F\n0,100,212\n", "Temp F") == [(0, 100)]
 
 
 def test_a_column_by_position_needs_no_header(read):
