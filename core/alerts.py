@@ -13,6 +13,7 @@ FAILING_TICKS = 3
 PASSING_TICKS = 10
 CLEAR_BELOW = 0.8  # of the limit
 OF_THE_CHANNEL = ("unstable", "drift", "long-term-drift")  # these say nothing once another pyrometer judges
+SOURCE_KINDS = (*OF_THE_CHANNEL, "off-setpoint")
 
 
 class OfflineWatch:

@@ -1,1 +1,3 @@
 """Configuration, threads, wiring and the command line."""
+
+VERSION = "0.1.0"

@@ -86,7 +86,8 @@ class Station:
         self._retry_at = at + BACK_OFF[min(self.failures, len(BACK_OFF)) - 1]
         if self.failures == 1 and fault in (Fault.TIMEOUT, Fault.GARBLED):  # one lost reply is not yet an outage
             online = self.status is not None and self.status.state == "online"
-        self._report(at, online, dict.fromkeys(self.driver.settings.channel_names(), fault), None, message)
+        faults = dict.fromkeys(self.driver.settings.channel_names(), fault)
+        self._report(at, online, faults, message if fault is Fault.DISCONNECTED else None, message)
 
     def _report(
         self, at: float, online: bool, faults: dict[str, Fault], warning: str | None, detail: str | None

@@ -52,9 +52,9 @@ def pack(first: int, entries: Sequence[Entry], odometer: float) -> Iterator[Row]
     """Rows for entries whose positions start at `first`. No row reaches across a step back in time."""
     start = 0
     for end in range(1, len(entries) + 1):
-        if end < len(entries) and end - start < _MAX_ENTRIES:
-            if entries[end].time_ns > entries[end - 1].time_ns - SLACK_NS:
-                continue
+        goes_on = end < len(entries) and entries[end].time_ns > entries[end - 1].time_ns - SLACK_NS
+        if goes_on and end - start < _MAX_ENTRIES:
+            continue
         part = entries[start:end]
         times = [entry.time_ns for entry in part]
         yield Row(first + end - 1, first + start, min(times), max(times), odometer, zlib.compress(_encode(part), 1))

@@ -49,12 +49,15 @@ class JournalReader:
             last = end
         return Batch(last, entries) if last > position else None
 
-    def between(self, start_ns: int | None = None, end_ns: int | None = None) -> Iterator[Entry]:
-        """Entries timed from `start_ns` up to and including `end_ns`, in the order of their writing."""
+    def between(self, start_ns: int | None = None, end_ns: int | None = None, *, up_to: int = _END) -> Iterator[Entry]:
+        """Entries timed from `start_ns` up to and including `end_ns`, in the order of their writing.
+
+        Batches past the position `up_to` are left out.
+        """
         self._follow_replacement()
         start = -_END if start_ns is None else start_ns
         end = _END if end_ns is None else end_ns
-        head = self._query("SELECT coalesce(max(last), 0) FROM batches")[0][0]
+        head = self._query("SELECT coalesce(max(last), 0) FROM batches WHERE last <= ?", up_to)[0][0]
         firsts = [first for (first,) in self._query("SELECT first FROM spans WHERE first <= ? ORDER BY first", head)]
         for low, high in pairwise([*firsts, head + 1]):
             position = self._seek(range(low, high), start)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import msgspec
+import structlog
 
 from planckd.adapters.entries import Entry
 from planckd.adapters.journal import retention
@@ -13,6 +14,7 @@ from planckd.adapters.journal.directory import DataDirectory
 from planckd.adapters.journal.format import FILE_NAME, SCHEMA, Row, check_version, is_damage, pack
 from planckd.core.errors import OperationError
 
+log = structlog.get_logger()
 #: Compressed entries that wait in memory while the disk refuses them. Past this the oldest are lost, and counted.
 MAX_WAITING_BYTES = 8_000_000
 _COMMAND_IDS = 100_000
@@ -31,7 +33,6 @@ class Journal:
     def __init__(self, data_dir: Path, now: Callable[[], float]) -> None:
         self.path = data_dir / FILE_NAME
         self.state: dict[str, bytes] = {}  # change it through `keep`
-        self.set_aside: Path | None = None  # where a damaged journal went
         self.lost = 0  # entries that never reached the disk
         self._changed: set[str] = set()
         self._commands: list[str] = []
@@ -75,10 +76,6 @@ class Journal:
     def remember_command(self, command_id: str) -> None:
         self._commands.append(command_id)
 
-    def forget_command(self, command_id: str) -> None:
-        """For a command that was refused before any commit took its id."""
-        self._commands.remove(command_id)
-
     def has_run(self, command_id: str) -> bool:
         try:
             found = self._db.execute("SELECT 1 FROM commands WHERE id = ?", (command_id,)).fetchone()
@@ -94,13 +91,17 @@ class Journal:
         head = _Head(self.run, self.position + len(entries), self.latest_ns, odometer)
         try:
             try:
+                if not self.path.exists():  # deleted under us, or a replacement failed half way
+                    self._db.close()
+                    self._connect()
+                    self._changed = set(self.state)
                 self._write(rows, head)
             except sqlite3.Error as error:
                 if not is_damage(error):
                     raise
                 self.replace()
                 self._write(rows, head)
-        except (sqlite3.Error, OSError) as error:
+        except (sqlite3.Error, OperationError) as error:
             self._waiting += pack(first, self._open, odometer)
             self._open = []
             self._shed()
@@ -117,11 +118,13 @@ class Journal:
 
     def replace(self) -> None:
         """Moves a damaged file aside and carries on in a new one, with the state that is in memory."""
-        self.set_aside = self._directory.move_aside(FILE_NAME)
-        with contextlib.suppress(AttributeError, sqlite3.Error):
-            self._db.close()  # after the move: a close in place would merge and delete the log
-        self._connect()
         self._changed = set(self.state)
+        try:
+            log.error("the journal is damaged, and was moved aside", to=str(self._directory.move_aside(FILE_NAME)))
+            self._db.close()  # after the move: a close in place would merge and delete the log
+            self._connect()
+        except (sqlite3.Error, OSError) as error:
+            raise OperationError(f"a damaged journal can't be replaced: {error}") from None
 
     def close(self) -> None:
         self._db.close()

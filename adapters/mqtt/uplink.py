@@ -67,22 +67,27 @@ class Uplink:
     @property
     def version(self) -> str | None:
         """Of the protocol, while connected."""
-        return self._connection and self._connection.version
+        return self._connection.version if self._connection else None
 
     @property
     def starting(self) -> bool:
         """The first attempt to connect hasn't ended yet."""
         return self._connection is None and self.error is None
 
+    @property
+    def crowded(self) -> bool:
+        """So many acknowledgements are unread that the next messages would soon have to queue."""
+        return len(self._sent) > 16
+
     def owed(self) -> list[range]:
         return self.ledger.owed(self._head)
 
     def publish(self, entry: Entry, position: int | None = None, *, retain: bool = False) -> None:
-        """An entry with no position isn't journalled, and so is never backfilled."""
-        if retain:
-            self._retained[entry.topic] = entry.payload
+        """An entry with no position isn't journalled, and so is never backfilled or restored."""
         if position is not None:
             self._head = position
+            if retain:
+                self._retained[entry.topic] = entry.payload
         self._send(entry.topic, entry.payload, position, retain=retain)
 
     def service(self) -> bool:
@@ -97,7 +102,7 @@ class Uplink:
             self._drop(str(error))
             return False
         self._backfill(now)
-        return more or bool(self._backlog) or len(self._sent) > _BACKFILL_WINDOW
+        return more or bool(self._backlog) or self.crowded
 
     def reconfigure(self, settings: MqttSettings) -> None:
         if settings != self.settings:
@@ -117,7 +122,7 @@ class Uplink:
             (connection.abort if self._sent else connection.close)()
             self._connection = None
         if self._attempt:
-            self._attempt.add_done_callback(lambda attempt: attempt.exception() or attempt.result().abort())
+            self._attempt.add_done_callback(lambda attempt: None if attempt.exception() else attempt.result().abort())
 
     def _send(
         self, topic: str, payload: bytes, position: int | None, *, retain: bool = False, old: bool = False
@@ -144,7 +149,7 @@ class Uplink:
         while connection.messages:
             message = connection.messages.popleft()
             if message.topic == self._prefix + "command":  # not every broker sends only what was asked for
-                self._on_command(message.payload, bool(message.retain))
+                self._on_command(bytes(message.payload), bool(message.retain))
         if self._sent and now - max(self._waiting_since, connection.heard) > self.settings.timeout:
             raise BrokerError(f"{self.settings.url} stopped answering")
         if len(self._sent) > _MAX_UNACKNOWLEDGED:

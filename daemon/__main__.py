@@ -1,0 +1,3 @@
+from planckd.daemon.cli import main
+
+main(prog_name="planckd")

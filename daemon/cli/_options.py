@@ -1,0 +1,43 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import msgspec
+
+from planckd.core.errors import InputError
+from planckd.daemon.config import load
+
+config_path = click.option(
+    "-c",
+    "--config",
+    "path",
+    type=click.Path(path_type=Path, readable=False),
+    envvar="PLANCKD_CONFIG",
+    default="/etc/planckd/planckd.toml",
+    show_default=True,
+    show_envvar=True,
+    metavar="FILE",
+    help="The configuration.",
+)
+
+
+def as_client(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command that talks to the broker its `config`, logged in as another user if asked."""
+
+    @config_path
+    @click.option("--username", envvar="PLANCKD_USERNAME", help="Log in to the broker as this user.")
+    @click.option("--password-file", envvar="PLANCKD_PASSWORD_FILE", metavar="FILE", help="That user's password.")
+    @functools.wraps(command)
+    def connected(path: Path, username: str | None, password_file: str | None, **options: Any) -> None:
+        config = load(path)
+        if username:
+            config.mqtt = msgspec.structs.replace(config.mqtt, username=username, password_file=password_file)
+        elif password_file:
+            raise InputError("--password-file needs --username")
+        command(config, **options)
+
+    return connected

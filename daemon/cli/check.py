@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+
+from planckd.core.durations import spell
+from planckd.core.rules import SourceRules
+from planckd.daemon.cli import printable
+from planckd.daemon.cli._options import config_path
+from planckd.daemon.config import check_files, load
+
+
+@click.command()
+@config_path
+def check(path: Path) -> None:
+    """Validate the configuration, touching no port."""
+    config = load(path)
+    check_files(config)
+    lines = [f"{path} is valid.", f"Bench {config.bench.id} publishes to {config.mqtt.url}."]
+    also = f" and in InfluxDB at {config.influxdb.url}" if config.influxdb else ""
+    lines.append(f"It stores its data in {config.bench.data_dir}{also}.")
+    for name, each in config.instruments.items():
+        control = f"; may be set from {each.control.min:g} to {each.control.max:g} °C" if each.control else ""
+        channels = ", ".join(each.channel_names())
+        lines.append(
+            f"Instrument {name}: {each.driver} on {each.port}, every {spell(each.period)} ({channels}){control}"
+        )
+    lines += [f"Source {name}: {_describe(rules)}" for name, rules in config.sources.items()]
+    if not config.instruments:
+        lines.append("No instrument is configured, so nothing will be measured.")
+    click.echo(printable("\n".join(lines)))
+
+
+def _describe(rules: SourceRules) -> str:
+    stability = rules.stability
+    parts = [f"{rules.channel} over {spell(stability.window)}, after {spell(stability.settle)} of settling"]
+    if not rules.uniformity.required:
+        parts.append("the verdict rests on stability alone")
+    if rules.channel.partition(".")[0] == rules.controller:
+        parts.append(
+            "this is the controller's own display, where the method asks for a pyrometer that views the source"
+        )
+    return "; ".join(parts)

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import click
+
+from planckd.daemon.cli._options import config_path
+
+
+@click.command()
+@config_path
+@click.option("--trace", is_flag=True, help="Log every byte sent and received on the ports.")
+def run(path: Path, trace: bool) -> None:
+    """Run the daemon.
+
+    SIGTERM or Ctrl-C stops it, and SIGHUP reloads the configuration.
+    """
+    from planckd.daemon import logs, service
+
+    logs.configure(verbose=trace)
+    service.serve(path, trace=trace)

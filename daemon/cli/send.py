@@ -1,0 +1,60 @@
+import contextlib
+import json
+from typing import Any
+
+import click
+import msgspec
+
+from planckd.adapters.documents import suggest
+from planckd.adapters.mqtt.client import BenchClient
+from planckd.core.errors import InputError, OperationError
+from planckd.daemon import requests
+from planckd.daemon.cli._options import as_client
+from planckd.daemon.config import Config
+
+
+@click.command(context_settings={"ignore_unknown_options": True})  # a setpoint may be negative
+@as_client
+@click.argument("command")
+@click.argument("words", nargs=-1, metavar="[SOURCE] [VALUE] [KEY=VALUE]...")
+def send(config: Config, command: str, words: tuple[str, ...]) -> None:
+    """Send a command to the daemon and print its reply.
+
+    \b
+    planckd send setpoint main 80
+    planckd send uniformity main
+    planckd send answer
+    planckd send abort main
+    planckd send rebaseline main long_term=true
+    planckd send history main last=10min
+    """
+    fields = _fields(command, words, config)
+    requests.read_request({"id": "-", **fields})
+    with BenchClient(config.mqtt, config.bench.id) as client:
+        reply = client.command(fields.pop("command"), **fields)
+    click.echo(json.dumps(reply, ensure_ascii=False))
+    if not reply.get("ok"):
+        raise OperationError(str(reply.get("error")))
+
+
+def _fields(command: str, words: tuple[str, ...], config: Config) -> dict[str, Any]:
+    if command.lstrip().startswith("{") and not words:
+        return requests.read_object(command.encode(errors="replace"))
+    fields: dict[str, Any] = {"command": command}
+    kind = requests.REQUESTS.get(command, requests.Request)
+    types = {field.name: field.type for field in msgspec.structs.fields(kind)}
+    for word in words:
+        key, equals, text = word.partition("=")
+        if not equals:
+            is_source = word in config.sources or "value" not in types or (len(words) > 1 and word == words[0])
+            key, text = "source" if is_source and "source" not in fields else "value", word
+        key = key.lstrip("-").replace("-", "_")
+        if key in fields:
+            raise InputError(f"{key} is given twice; write KEY=VALUE to say what {word!r} is")
+        fields[key] = text
+        if types.get(key) != str | None and key != "id":
+            with contextlib.suppress(ValueError):
+                fields[key] = msgspec.json.decode(text)
+    if (source := fields.get("source")) is not None and source not in config.sources:
+        raise InputError(f"source: {source!r} is unknown; {suggest(source, config.sources)}")
+    return fields

@@ -1,0 +1,71 @@
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Iterator
+
+import click
+
+from planckd.adapters.mqtt.client import BenchClient, Message
+from planckd.adapters.mqtt.connection import BrokerError
+from planckd.daemon.cli._options import as_client
+from planckd.daemon.config import Config
+from planckd.daemon.view import BenchView
+
+_REFRESH = 0.25
+
+
+@click.command()
+@as_client
+def watch(config: Config) -> None:
+    """Show the bench live, until Ctrl-C.
+
+    Into a pipe or a file, it prints each message as a line of JSON instead.
+    """
+    with contextlib.suppress(KeyboardInterrupt):
+        (_show if sys.stdout.isatty() else _stream)(config)
+
+
+def _listen(config: Config) -> Iterator[Message | BrokerError | None]:
+    """Messages, None while it is quiet, and the error while a broker that was there is away."""
+    reached = False
+    while True:
+        try:
+            with BenchClient(config.mqtt, config.bench.id) as client:
+                client.subscribe("#")
+                reached = True
+                while True:
+                    yield client.receive(_REFRESH)
+        except BrokerError as error:
+            if not reached:
+                raise
+            yield error
+            time.sleep(1)
+
+
+def _stream(config: Config) -> None:
+    for heard in _listen(config):
+        if isinstance(heard, Message):
+            click.echo(json.dumps({"topic": heard.topic, "payload": heard.payload}, ensure_ascii=False))
+        elif heard:
+            click.echo(heard, err=True)
+
+
+def _show(config: Config) -> None:
+    from rich.live import Live
+    from rich.text import Text
+
+    from planckd.daemon.cli._screen import draw
+
+    view, drawn = BenchView(config.bench.id), 0.0
+    with Live(auto_refresh=False) as live:
+        for heard in _listen(config):
+            if isinstance(heard, BrokerError):
+                view.topics.clear()
+                live.update(Text(f"No connection: {heard}", style="bold red"), refresh=True)
+                continue
+            if heard:
+                view.take(heard)
+            if time.monotonic() - drawn >= _REFRESH:
+                drawn = time.monotonic()
+                live.update(draw(view.summary(list(config.instruments), list(config.sources))), refresh=True)

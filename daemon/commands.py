@@ -1,0 +1,159 @@
+"""Runs commands. One that changes anything is journalled before it acts, and never runs twice."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import structlog
+
+from planckd.adapters.documents import suggest
+from planckd.core.errors import InputError, OperationError
+from planckd.core.events import Event
+from planckd.core.judge import Judge
+from planckd.daemon import requests
+from planckd.daemon.history import Historian, Query
+from planckd.daemon.requests import Allowance, Answer, History, Rebaseline, Request, Setpoint
+
+if TYPE_CHECKING:
+    from planckd.daemon.engine import Engine
+
+log = structlog.get_logger()
+T = TypeVar("T")
+Fields = dict[str, Any]
+
+
+class Commands:
+    """Each handler is named for its command. It returns the reply's fields, or None when it will reply later."""
+
+    def __init__(self, engine: "Engine") -> None:
+        self._engine = engine
+        self._historian = Historian(engine.journal.path)
+        # Two allowances, so that a flood of nonsense can't lock an operator out.
+        self._accepted, self._refused = Allowance(engine.now()), Allowance(engine.now())
+
+    def receive(self, payload: bytes, *, retained: bool) -> None:
+        if not payload:  # someone is clearing a retained command
+            return
+        command_id = None
+        try:
+            data = requests.read_object(payload)
+            command_id = requests.id_of(data)
+            if retained:
+                raise InputError("a retained command is never run; publish it without the retain flag")
+            request = requests.read_request(data)
+            self._admit(request, data)
+        except (InputError, OperationError) as error:
+            if self._refused.take(self._engine.now()):
+                self._engine.recorder.tell("reply", {"id": command_id, "ok": False, "error": str(error)})
+            return
+        self._answer_with(request, partial(getattr(self, f"_{request.command.replace('-', '_')}"), request))
+
+    def close(self) -> None:
+        self._historian.close()
+
+    def _admit(self, request: Request, data: Fields) -> None:
+        engine = self._engine
+        if request.expires is not None and engine.timeline.wall_ns(engine.now()) > request.expires:
+            raise InputError("the command has expired")
+        changes = not isinstance(request, History)
+        if changes and engine.journal.has_run(str(request.id)):
+            raise InputError("a command with this id has been received before; give each command a new id")
+        if not self._accepted.take(engine.now()):
+            raise OperationError(f"more than {requests.RATE} commands a second")
+        if not changes:
+            return
+        if engine.recorder.error is None or request.command == "abort":
+            engine.journal.remember_command(str(request.id))
+            engine.recorder.audit("command", request=data)
+        if engine.recorder.error and request.command != "abort":  # stopping is always safe
+            raise OperationError(f"the command wasn't run, as {engine.recorder.error}")
+
+    def _answer_with(self, request: Request, action: Callable[[], Fields | None]) -> None:
+        try:
+            fields = action()
+        except (InputError, OperationError) as error:
+            fields = {"ok": False, "error": str(error)}
+        if fields is None:
+            return
+        reply = {"id": request.id, "ok": True, **fields}
+        if not isinstance(request, History):
+            log.info("command", command=request.command, **reply)
+            self._engine.recorder.audit("reply", reply=reply)
+        self._engine.recorder.tell("reply", reply)
+
+    def _later(self, request: Request, future: Future[T], finish: Callable[[T], Fields]) -> None:
+        """Replies on the engine's thread, once another thread has done the work."""
+        reply = partial(self._answer_with, request, lambda: finish(future.result()))
+        future.add_done_callback(lambda _: self._engine.post(reply))
+
+    def _setpoint(self, request: Setpoint) -> None:
+        engine = self._engine
+        name = request.instrument
+        if name is None:
+            judge = engine.sources.judge(request.source)
+            if (name := judge.rules.controller) is None:
+                raise InputError(f"source {judge.name!r} has no controller")
+        elif request.source is not None:
+            raise InputError("give source or instrument, not both")
+        self._check_instrument(name)
+
+        def written(value: float) -> Fields:
+            now = engine.now()
+            for judge in engine.sources.judges.values():  # no pass outlives the reply, even by a poll
+                if judge.rules.controller == name and judge.setpoint != value:
+                    engine.recorder.announce(engine.sources.notes(judge, judge.restart(now, "setpoint-changed")))
+            return {"value": value}
+
+        self._later(request, engine.instruments.poller(name).set_setpoint(name, request.value), written)
+
+    def _uniformity(self, request: Request) -> Fields:
+        judges = self._engine.sources.judges.values()
+        channel = self._engine.sources.judge(request.source).rules.channel
+        if sum(judge.rules.channel == channel for judge in judges) > 1:
+            raise OperationError(f"{channel} judges several sources, so it can't be aimed off center for one")
+        return self._act(request.source, lambda judge, now: judge.start_uniformity(now))
+
+    def _abort(self, request: Request) -> Fields:
+        return self._act(request.source, lambda judge, now: judge.abort_uniformity(now, "an operator asked"))
+
+    def _rebaseline(self, request: Rebaseline) -> Fields:
+        return self._act(request.source, lambda judge, now: judge.rebaseline(now, long_term=request.long_term))
+
+    def _answer(self, request: Answer) -> Fields:
+        waiting = [
+            source
+            for source, progress in self._engine.sources.prompts.items()
+            if request.source in (None, source) and request.prompt in (None, progress["prompt"]["id"])
+        ]
+        if not waiting:
+            raise OperationError("no such prompt is waiting for an answer")
+        if len(waiting) > 1:
+            raise InputError(f"source: several are waiting; choose from {', '.join(waiting)}")
+        position = self._engine.sources.prompts[waiting[0]]["prompt"]["position"]
+        if str(request.value).lower() not in ("none", "true", "yes", "y", "ok", "是", position):
+            raise InputError(f"value: the prompt asks for {position!r}; confirm that, or send `abort`")
+        return self._act(waiting[0], lambda judge, now: judge.aimed(now, position))
+
+    def _history(self, request: History) -> None:
+        engine = self._engine
+        if request.instrument is not None:
+            self._check_instrument(request.instrument)
+            instruments, source = frozenset([request.instrument]), None
+        else:
+            judge = engine.sources.judge(request.source)
+            instruments, source = judge.instruments, judge.name
+        end_ns = request.until or engine.timeline.wall_ns(engine.now())
+        query = Query(instruments, source, end_ns - int(request.last * 1e9), int(end_ns), request.points)
+        self._later(request, self._historian.ask(query, engine.journal.committed, engine.journal.uncommitted), dict)
+
+    def _act(self, source: str | None, action: Callable[[Judge, float], list[Event]]) -> Fields:
+        engine = self._engine
+        judge = engine.sources.judge(source)
+        engine.recorder.announce(engine.sources.notes(judge, action(judge, engine.now())))
+        return {}
+
+    def _check_instrument(self, name: str) -> None:
+        known = self._engine.config.instruments
+        if name not in known:
+            raise InputError(f"instrument: {name[:100]!r} is unknown; {suggest(name, known)}")

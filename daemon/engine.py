@@ -1,0 +1,212 @@
+"""The one thread that owns the daemon's state. It feeds readings, commands and time to the judges, and passes on what
+comes back. It waits for the disk, but never for a network or a port."""
+
+import queue
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import structlog
+
+from planckd.adapters.clock import Clock
+from planckd.adapters.journal.reader import JournalReader
+from planckd.adapters.journal.writer import Journal
+from planckd.adapters.mqtt.uplink import Uplink
+from planckd.core.errors import InputError
+from planckd.core.readings import Reading
+from planckd.daemon import VERSION
+from planckd.daemon.alerts import Alerts
+from planckd.daemon.checkpoints import Checkpoints
+from planckd.daemon.commands import Commands
+from planckd.daemon.config import Config
+from planckd.daemon.instruments import Instruments
+from planckd.daemon.poller import InstrumentStatus
+from planckd.daemon.recorder import Recorder
+from planckd.daemon.sources import Sources
+from planckd.daemon.storage import Cursors, Storage
+from planckd.daemon.threads import Threads
+from planckd.daemon.timeline import Timeline
+
+log = structlog.get_logger()
+_TURN, _BUSY_TURN = 0.05, 0.002
+_CHECK_EVERY = 0.5
+_STATUS_EVERY = 10
+
+
+class Engine:
+    """Other threads may call `post`, and read `progress` and `ready`."""
+
+    def __init__(self, config: Config, clock: Clock, threads: Threads, *, patience: float, trace: bool) -> None:
+        self.config, self.now = config, clock.now
+        self.progress = self.now()
+        self.ready = False
+        self._patience = patience
+        self._inbox: queue.SimpleQueue[Reading | InstrumentStatus | Callable[[], None]] = queue.SimpleQueue()
+        self.post = self._inbox.put
+        self._stopping = False
+        self._lost = 0
+        self._commit_at = self._check_at = self._status_at = self.now()
+
+        self.journal = journal = Journal(Path(config.bench.data_dir), self.now)
+        self._reader = JournalReader(journal.path)
+        self.timeline = Timeline(clock, journal, trusted=config.bench.trust_clock)
+        cursors = Cursors.load(journal)
+        self.uplink: Uplink = Uplink(
+            config.mqtt,
+            config.bench.id,
+            ledger=cursors.mqtt,
+            read=self._reader.after,
+            will=lambda: self.recorder.will(),
+            on_connect=self._tell_status,
+            on_command=lambda payload, retained: self.commands.receive(payload, retained=retained),
+        )
+        self.recorder: Recorder = Recorder(journal, self.timeline, self.uplink, self.now)
+        self.alerts = Alerts(journal)
+        self.storage = Storage(journal, self._reader, cursors, self.uplink, self.recorder, self.alerts, threads)
+        self.instruments = Instruments(self.alerts, threads, self.post, self.now, patience=patience, trace=trace)
+        checkpoints = Checkpoints(journal, self._reader, self.timeline, clock.boot_id())
+        self.sources = Sources(self.alerts, checkpoints, journal.run, self.now)
+        self.commands: Commands = Commands(self)
+        self.recorder.before_commit.append(self.sources.save)
+
+    def run(self) -> None:
+        try:
+            self._start()
+            wait = 0.0
+            while not self._stopping:
+                now = self._take(wait)
+                wait = _BUSY_TURN if self._turn(now) else _TURN
+            self._finish()
+        except BaseException:
+            self.journal.commit()  # the readings are sound, whatever else went wrong
+            raise
+        finally:
+            self._reader.close()
+            self.journal.close()
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def reload(self, config: Config) -> None:
+        for key in ("id", "data_dir"):
+            if getattr(config.bench, key) != getattr(self.config.bench, key):
+                self.refuse_reload(InputError(f"bench.{key}: changes only with a restart"))
+                return
+        self.uplink.reconfigure(config.mqtt)
+        self.timeline.synchronised |= config.bench.trust_clock
+        self._configure(config)
+        self.recorder.audit("reloaded")
+        log.info("reloaded the configuration")
+
+    def refuse_reload(self, error: InputError) -> None:
+        log.error("the configuration wasn't reloaded; the old one goes on", cause=str(error))
+        self.recorder.audit("reload-refused", error=str(error))
+
+    def _start(self) -> None:
+        deadline = time.monotonic() + 0.3  # with a healthy broker, the first messages then go out live
+        while self.uplink.starting and time.monotonic() < deadline:
+            self.uplink.service()
+            time.sleep(0.002)
+        self.recorder.audit("started", version=VERSION)
+        self.recorder.announce(self.alerts.restored(self.now()))
+        self.ready = True
+        self._configure(self.config)
+        log.info("started", bench=self.config.bench.id, version=VERSION, run=self.journal.run)
+
+    def _configure(self, config: Config) -> None:
+        self.config = config
+        notes = self.instruments.configure(config.instruments) + self.sources.configure(config)
+        for name, status in self.instruments.statuses.items():
+            notes += self.sources.identify(name, status.identity) if status.identity else []
+        self.recorder.announce(notes)
+        self.storage.configure(config, self._patience)
+        self._tell_status()
+
+    def _take(self, wait: float) -> float:
+        """Handles what is in the inbox. Returns a time up to which nothing is left in it."""
+        deadline = self.now() + wait
+        while (left := deadline - self.now()) > 0:
+            try:
+                self._handle(self._inbox.get(timeout=left))
+            except queue.Empty:
+                break
+            if self.uplink.crowded:
+                break
+        now = self.now()
+        for _ in range(self._inbox.qsize()):
+            self._handle(self._inbox.get())
+        return now
+
+    def _handle(self, item: Reading | InstrumentStatus | Callable[[], None]) -> None:
+        if callable(item):
+            item()
+        elif item.instrument not in self.config.instruments:
+            return  # from a poller that a reload has just stopped
+        elif isinstance(item, Reading):
+            self.recorder.reading(item)
+            if notes := self.instruments.observe(item) + self.sources.observe(item):
+                self.recorder.announce(notes)
+        else:
+            notes = self.sources.identify(item.instrument, item.identity) if item.identity else []
+            self.recorder.announce(self.instruments.report(item) + notes)
+
+    def _turn(self, now: float) -> bool:
+        self.progress = now
+        if notes := self.sources.advance(now):
+            self.recorder.announce(notes)
+        if now >= self._commit_at:
+            self._commit(now)
+        if now >= self._check_at:
+            self._check_at = now + _CHECK_EVERY
+            self._follow_clock()
+            self.storage.check(now)
+        if now >= self._status_at:
+            self._tell_status()
+        return self.uplink.service()
+
+    def _commit(self, now: float) -> None:
+        self._commit_at = now + self.config.journal.commit_interval
+        if self.journal.lost > self._lost:  # no window may pass on readings that are gone
+            self._lost = self.journal.lost
+            self.recorder.announce(self.sources.each(lambda judge: judge.restart(now, "storage")))
+        self.recorder.commit()
+        self.storage.tidy()
+
+    def _follow_clock(self) -> None:
+        if step := self.timeline.follow():
+            log.warning("the wall clock stepped; polls and windows are unaffected", seconds=round(step, 3))
+            self.sources.save(everything=True)  # a checkpoint holds the offset by which later readings are replayed
+            self.recorder.audit("clock-stepped", seconds=round(step, 6))
+
+    def _tell_status(self, state: str = "online") -> None:
+        if not self.ready:
+            return
+        self._status_at = self.now() + _STATUS_EVERY
+        status = {
+            "state": state,
+            "version": VERSION,
+            "clock": "synchronised" if self.timeline.synchronised else "unsynchronised",
+            "backlogs": self.storage.backlogs(),
+            "journal": {"error": self.recorder.error, "lost": self.journal.lost},
+            "mqtt": {"version": self.uplink.version, "denied": sorted(self.uplink.denied)},
+            "influxdb": self.storage.influx_status(),
+            "skipped": self.instruments.skipped,
+            "instruments": list(self.config.instruments),
+            "sources": {
+                name: {"channel": rules.channel, "controller": rules.controller}
+                for name, rules in self.config.sources.items()
+            },
+        }
+        self.recorder.tell("status", status, retain=True)
+
+    def _finish(self) -> None:
+        self.instruments.stop()
+        self._take(0)
+        self.commands.close()
+        self.recorder.announce(self.sources.farewell() + self.instruments.farewell())
+        self.recorder.audit("stopped")
+        self.storage.stop()
+        self._tell_status("offline")
+        self.uplink.close()
+        self.recorder.commit()  # the cursors
+        log.info("stopped")

@@ -1,0 +1,99 @@
+"""The configured instruments: a poller for each port, and what is published of their health."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+
+from planckd.adapters.instruments.settings import Settings, port_key
+from planckd.core.alerts import OfflineWatch
+from planckd.core.readings import Reading
+from planckd.daemon.alerts import Alerts
+from planckd.daemon.poller import InstrumentStatus, Poller
+from planckd.daemon.recorder import Note, fields_of
+from planckd.daemon.threads import Threads
+
+
+class Instruments:
+    def __init__(
+        self,
+        alerts: Alerts,
+        threads: Threads,
+        emit: Callable[[Reading | InstrumentStatus], None],
+        now: Callable[[], float],
+        *,
+        patience: float,
+        trace: bool,
+    ) -> None:
+        self.settings: Mapping[str, Settings] = {}
+        self.statuses: dict[str, InstrumentStatus] = {}
+        self._alerts, self._threads, self._emit, self._now = alerts, threads, emit, now
+        self._patience, self._trace = patience, trace
+        self._ports: dict[str, tuple[Poller, threading.Thread]] = {}
+        self._watches: dict[str, OfflineWatch] = {}
+
+    def poller(self, instrument: str) -> Poller:
+        return self._ports[port_key(self.settings[instrument])][0]
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        return {name: self.poller(name).skipped.get(name, 0) for name in self.settings}
+
+    def configure(self, settings: Mapping[str, Settings]) -> list[Note]:
+        """Starts, changes and stops pollers. An unchanged instrument misses no poll."""
+        now, gone = self._now(), self.settings.keys() - settings.keys()
+        self.statuses = {
+            name: each for name, each in self.statuses.items() if settings.get(name) == self.settings[name]
+        }
+        self.settings = settings
+        self._watches = {
+            name: self._watches.get(name) or OfflineWatch(name, active=("offline", name) in self._alerts.active)
+            for name in settings
+        }
+        ports: dict[str, dict[str, Settings]] = defaultdict(dict)
+        for name, each in settings.items():
+            ports[port_key(each)][name] = each
+        for port in self._ports.keys() - ports.keys():
+            self._ports.pop(port)[0].stop()
+        for port, sharing in ports.items():
+            if port in self._ports:
+                self._ports[port][0].configure(sharing)
+            else:
+                self._start(port, sharing)
+        why = "The instrument is no longer configured."
+        cleared = self._alerts.clear(now, why, lambda alert: alert.kind == "offline" and alert.id not in settings)
+        return [*(_offline(name, now, why) for name in gone), *cleared]
+
+    def observe(self, reading: Reading) -> list[Note]:
+        alert = self._watches[reading.instrument].observe(reading)
+        return self._alerts.update(alert) if alert else []
+
+    def report(self, status: InstrumentStatus) -> list[Note]:
+        name, settings = status.instrument, self.settings[status.instrument]
+        self.statuses[name] = status
+        fields = fields_of(status, "instrument") | {"driver": settings.driver, "channels": settings.channel_names()}
+        # This waits for no commit: a noisy line can change it at every poll.
+        return [Note(f"instrument/{name}/status", status.at, fields, state=status.identity or "")]
+
+    def stop(self) -> None:
+        """Waits a moment for the polls in progress, so that their readings aren't lost."""
+        for poller, _ in self._ports.values():
+            poller.stop()
+        deadline = time.monotonic() + 3
+        for _, thread in self._ports.values():
+            thread.join(max(deadline - time.monotonic(), 0))
+
+    def farewell(self) -> list[Note]:
+        return [_offline(name, self._now(), "planckd has stopped.") for name in self.settings]
+
+    def _start(self, port: str, sharing: Mapping[str, Settings]) -> None:
+        poller = Poller(port, sharing, self._emit, now=self._now, trace=self._trace)
+        patience = self._patience + 10 * max(each.timeout for each in sharing.values())
+        self._ports[port] = (
+            poller,
+            self._threads.start(f"poller of {port}", poller.run, lambda: poller.progress, patience),
+        )
+
+
+def _offline(name: str, now: float, why: str) -> Note:
+    return Note(f"instrument/{name}/status", now, {"state": "offline", "identity": None, "units": None, "error": why})

@@ -1,0 +1,106 @@
+"""What a command may say, and the gate that malformed, oversized and flooding ones don't get past."""
+
+from datetime import datetime
+from typing import Annotated, Any, Self
+
+import msgspec
+from msgspec import Meta
+
+from planckd.adapters.clock import to_ns
+from planckd.adapters.documents import convert, suggest
+from planckd.core.durations import Duration
+from planckd.core.errors import InputError
+from planckd.core.rules import Table
+
+MAX_BYTES = 65_536
+RATE, BURST = 10, 50
+_MAX_ID = 128
+
+
+class Moment(int):
+    """Nanoseconds since the epoch, spelled as RFC 3339."""
+
+    @classmethod
+    def parse(cls, text: object) -> Self:
+        try:
+            moment = datetime.fromisoformat(text)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            moment = None
+        if moment is None or moment.tzinfo is None:
+            raise InputError('must be a time with its zone, as in "2026-03-01T08:30:00Z"')
+        return cls(to_ns(moment))
+
+
+class Request(Table, kw_only=True):
+    id: str | int
+    command: str
+    expires: Moment | None = None
+    operator: Annotated[str, Meta(max_length=100)] | None = None  # for the audit trail
+    source: str | None = None
+
+
+class Setpoint(Request, kw_only=True):
+    value: float
+    instrument: str | None = None  # for a controller that belongs to no source
+
+
+class Answer(Request, kw_only=True):
+    prompt: str | None = None  # its id, so that a late answer can't meet the next question
+    value: Any = None
+
+
+class Rebaseline(Request, kw_only=True):
+    long_term: bool = False
+
+
+class History(Request, kw_only=True):
+    instrument: str | None = None
+    last: Duration = Duration(3600)
+    until: Moment | None = None
+    points: Annotated[int, Meta(ge=1, le=2000)] = 600
+
+
+REQUESTS: dict[str, type[Request]] = {
+    "setpoint": Setpoint,
+    "uniformity": Request,
+    "answer": Answer,
+    "abort": Request,
+    "rebaseline": Rebaseline,
+    "history": History,
+}
+
+
+def read_object(payload: bytes) -> dict[str, Any]:
+    if len(payload) > MAX_BYTES:
+        raise InputError(f"a command may be at most {MAX_BYTES} bytes long")
+    try:
+        return msgspec.json.decode(payload, type=dict[str, Any])
+    except (ValueError, RecursionError):
+        raise InputError('a command must be a JSON object, as in {"id": "1", "command": "uniformity"}') from None
+
+
+def id_of(data: dict[str, Any]) -> str | int:
+    value = data.get("id")
+    if isinstance(value, bool) or not isinstance(value, str | int) or not 0 < len(str(value)) <= _MAX_ID:
+        raise InputError(f"id: a command needs a text of its own, of up to {_MAX_ID} characters")
+    return value
+
+
+def read_request(data: dict[str, Any]) -> Request:
+    name = data.get("command")
+    if not isinstance(name, str) or name not in REQUESTS:
+        raise InputError(f"command: {name!r:.100} is unknown; {suggest(str(name), REQUESTS)}")
+    return convert(data, REQUESTS[name])
+
+
+class Allowance:
+    """A token bucket."""
+
+    def __init__(self, now: float) -> None:
+        self._tokens, self._at = float(BURST), now
+
+    def take(self, now: float) -> bool:
+        self._tokens, self._at = min(self._tokens + (now - self._at) * RATE, BURST), now
+        allowed = self._tokens >= 1
+        self._tokens -= allowed
+        return allowed

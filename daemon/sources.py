@@ -1,0 +1,145 @@
+"""The configured sources: feeds each one's judge, and words its events as messages."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import structlog
+
+from planckd.adapters.documents import suggest
+from planckd.core.alerts import SOURCE_KINDS
+from planckd.core.errors import InputError
+from planckd.core.events import Aiming, Alert, Event, Stability, Uniformity, Verdict
+from planckd.core.judge import Judge
+from planckd.core.readings import Reading
+from planckd.daemon.alerts import Alerts
+from planckd.daemon.checkpoints import Checkpoints, instruments_digest
+from planckd.daemon.config import Config
+from planckd.daemon.prompts import aiming_progress
+from planckd.daemon.recorder import Note, fields_of
+
+log = structlog.get_logger()
+_TOPICS = {Stability: "stability", Uniformity: "uniformity", Verdict: "verdict"}
+
+
+class Sources:
+    def __init__(self, alerts: Alerts, checkpoints: Checkpoints, run: int, now: Callable[[], float]) -> None:
+        self.judges: dict[str, Judge] = {}
+        self.prompts: dict[str, dict[str, Any]] = {}  # by source, the progress of a run that waits for an answer
+        self._alerts, self._checkpoints, self._now = alerts, checkpoints, now
+        self._prompt_ids = (f"{run}-{number}" for number in itertools.count(1))
+        self._digests: dict[str, bytes] = {}
+        self._readers: dict[str, list[Judge]] = {}
+        self._unsaved: set[str] = set()
+        self._verdicts: dict[str, object] = {}
+
+    def judge(self, name: str | None) -> Judge:
+        """With one source, its name may be left out."""
+        if name is None and len(self.judges) == 1:
+            return next(iter(self.judges.values()))
+        if name not in self.judges:
+            problem = "is missing" if name is None else f"{name[:100]!r} is unknown"
+            raise InputError(f"source: {problem}; {suggest(name or '', self.judges)}")
+        return self.judges[name]
+
+    def configure(self, config: Config) -> list[Note]:
+        """A source keeps its window unless its rules, or the settings of an instrument that it reads, have changed."""
+        now, notes = self._now(), []
+        for name, judge in list(self.judges.items()):
+            if config.sources.get(name) != judge.rules or instruments_digest(judge, config) != self._digests[name]:
+                notes += self._dismiss(judge, "reconfigured", "The source's configuration has changed.")
+                del self.judges[name]
+        for name, rules in config.sources.items():
+            if name not in self.judges:
+                judge = self.judges[name] = Judge(name, rules, resolution=config.resolution_of(rules.channel))
+                self._digests[name] = instruments_digest(judge, config)
+                self._checkpoints.restore(judge, self._digests[name], now)
+                notes += self.notes(judge, [*judge.start(now), *judge.alerts.values()])
+        self._readers = defaultdict(list)
+        for judge in self.judges.values():
+            for instrument in judge.instruments:
+                self._readers[instrument].append(judge)
+        return notes + self._alerts.clear(now, "The source's configuration has changed.", self._orphaned)
+
+    def observe(self, reading: Reading) -> list[Note]:
+        notes = []
+        for judge in self._readers.get(reading.instrument, ()):
+            if events := judge.observe(reading):
+                notes += self.notes(judge, events)
+        return notes
+
+    def advance(self, now: float) -> list[Note]:
+        return self.each(lambda judge: judge.advance(now))
+
+    def identify(self, instrument: str, identity: str) -> list[Note]:
+        now, prefix = self._now(), f"{instrument}."
+        return self.each(lambda judge: judge.identify(identity, now) if judge.rules.channel.startswith(prefix) else [])
+
+    def each(self, action: Callable[[Judge], list[Event]]) -> list[Note]:
+        return [note for judge in self.judges.values() for note in self.notes(judge, action(judge))]
+
+    def save(self, *, everything: bool = False) -> None:
+        for name in self.judges.keys() & (self.judges if everything else self._unsaved):
+            self._checkpoints.save(self.judges[name], self._digests[name], self._now())
+        self._unsaved.clear()
+
+    def farewell(self) -> list[Note]:
+        return [
+            note for judge in self.judges.values() for note in self._dismiss(judge, "stopped", "planckd has stopped.")
+        ]
+
+    def notes(self, judge: Judge, events: Iterable[Event]) -> list[Note]:
+        notes = []
+        for event in events:
+            self._unsaved.add(judge.name)
+            if isinstance(event, Alert):
+                notes += self._alerts.update(event)
+            elif isinstance(event, Aiming):
+                notes += self._aiming(judge.name, event)
+            else:
+                notes.append(self._result(judge, event))
+        return notes
+
+    def _result(self, judge: Judge, event: Stability | Uniformity | Verdict) -> Note:
+        state = event.verdict, event.reason
+        expires = event.at + 2 * judge.rules.stability.interval
+        if isinstance(event, Uniformity):
+            expires = event.valid_until or expires
+        elif isinstance(event, Verdict) and self._verdicts.get(judge.name) != state:
+            self._verdicts[judge.name] = state
+            log.info("verdict", source=judge.name, verdict=event.verdict, reason=event.reason)
+        topic = f"source/{judge.name}/{_TOPICS[type(event)]}"
+        return Note(topic, event.at, fields_of(event, "valid_until"), state=state, expires=expires)
+
+    def _aiming(self, source: str, step: Aiming) -> list[Note]:
+        progress = aiming_progress(source, step, next(self._prompt_ids))
+        self.prompts.pop(source, None)
+        notes = [Note(topic, step.at, progress) for topic in (f"source/{source}/procedure", "procedure")]
+        if progress["prompt"]:
+            self.prompts[source] = progress
+        elif self.prompts:  # the bench's one topic must not hide another source's question
+            notes.append(Note("procedure", step.at, next(iter(self.prompts.values()))))
+        return notes
+
+    def _dismiss(self, judge: Judge, reason: str, message: str) -> list[Note]:
+        now, rules = self._now(), judge.rules
+        self._checkpoints.save(judge, self._digests[judge.name], now)
+        window, interval = float(rules.stability.window), float(rules.stability.interval)
+        common: dict[str, Any] = {"at": now, "verdict": "pending", "reason": reason, "message": message}
+        events: list[Event] = [
+            Stability(**common, window=window, interval=interval),
+            Uniformity(**common),
+            Verdict(**common, uniformity_required=rules.uniformity.required),
+        ]
+        if step := judge.aiming:
+            events.append(
+                Aiming(
+                    at=now, state="aborted", position=step.position, step=step.step, steps=step.steps, message=message
+                )
+            )
+        return self.notes(judge, events)
+
+    def _orphaned(self, alert: Alert) -> bool:
+        judge = self.judges.get(alert.id)
+        return alert.kind in SOURCE_KINDS and (judge is None or alert.kind not in judge.alerts)
