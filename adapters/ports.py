@@ -18,7 +18,8 @@ from planckd.core.readings import Fault
 
 REOPEN_INTERVAL = 1.0
 CONNECT_TIMEOUT = 3.0
-MAX_UNASKED = 65536  # bytes that one drain throws away before it calls the line endless
+MAX_DRAIN = 0.25  # seconds of unasked bytes before the line is called endless
+PEER_SILENCE = 3.0  # seconds without a byte, over two requests or more, before a connection is replaced
 
 log = structlog.get_logger()
 
@@ -113,21 +114,20 @@ class Link:
             self._next_opening = float("-inf")
 
     def open(self) -> None:
-        """Make sure that the port is open, trying at most once a second."""
+        """Make sure that the port is open. After trouble, it is left alone for a second."""
         if self._device is not None and self.port.scheme != "serial" and self._peer_left():
             self.close()  # many servers hang up on an idle client, which is no fault
         if self._device is not None:
             return
         if self.now() < self._next_opening:
-            raise FaultError(Fault.DISCONNECTED, self._trouble or f"{self.port} was closed")
-        self._next_opening = self.now() + REOPEN_INTERVAL
+            raise FaultError(Fault.DISCONNECTED, self._trouble)
         try:
             self._device = self._open_serial() if self.port.scheme == "serial" else self._connect()
         except (OSError, ValueError, OverflowError, termios.error) as error:
             raise self._lost("can't open", error) from error
         self._fd = self._device.fileno()
         self._input.register(self._fd, select.POLLIN)
-        self._silences, self._trouble = 0, ""
+        self._heard_at, self._silences, self._trouble = self.now(), 0, ""
         self.openings += 1
 
     def close(self) -> None:
@@ -146,11 +146,11 @@ class Link:
         """Send once the line has rested for `gap` seconds. Gives the last bytes that were waiting unasked."""
         if self._device is None:
             raise FaultError(Fault.DISCONNECTED, self._trouble or f"{self.port} was closed")
-        unasked, count = b"", 0
+        unasked, deadline = b"", self.now() + MAX_DRAIN
         while chunk := self._read(self._heard_at + gap):
-            unasked, count = chunk, count + len(chunk)
-            if count > MAX_UNASKED or (gap and count > 1024):
+            if unasked and self.now() > deadline:
                 raise FaultError(Fault.GARBLED, "the line never falls silent")
+            unasked = chunk
         if self._trace:
             log.debug("sent", port=str(self.port), data=repr(request), hex=request.hex(" "))
         try:
@@ -166,7 +166,8 @@ class Link:
             return chunk
         self._silences += 1
         # A peer that lost power never hangs up, and a name may by now lead to another adapter.
-        if self._replaced() if self.port.scheme == "serial" else self._silences >= 2:
+        deaf = self._silences >= 2 and self.now() - self._heard_at >= PEER_SILENCE
+        if self._replaced() if self.port.scheme == "serial" else deaf:
             self.close()
         return b""
 
@@ -174,12 +175,6 @@ class Link:
         """Sleep, until woken at the latest."""
         if self._idle.poll(seconds * 1000):
             self._bell.recv(4096)
-
-    def pause(self, seconds: float) -> None:
-        """Give an instrument time to digest a command. Whatever it says meanwhile is dropped."""
-        deadline = self.now() + seconds
-        while self._read(deadline) and self.now() < deadline:
-            pass
 
     def wake(self) -> None:
         with suppress(OSError):  # already rung, or disposed of
@@ -217,6 +212,7 @@ class Link:
 
     def _lost(self, verb: str, error: Exception) -> FaultError:
         self.close()
+        self._next_opening = self.now() + REOPEN_INTERVAL
         code = error.args[0] if error.args and isinstance(error.args[0], int) else 0
         reason = os.strerror(code) if code > 0 else str(error)
         if self.port.scheme == "serial":
@@ -256,7 +252,6 @@ class Link:
                     code = peer.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) if answered else errno.ETIMEDOUT
                 if code == 0:
                     return peer.dup()
-        self._next_opening = self.now() + REOPEN_INTERVAL  # so that units on one gateway don't each wait in turn
         raise OSError(code, os.strerror(code))
 
     def _peer_left(self) -> bool:

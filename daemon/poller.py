@@ -119,8 +119,8 @@ class Poller:
         self.progress = now = self._now()
         station = min(self._stations.values(), key=_due, default=None)
         if station is not None and station.due <= now:
-            if station.failures and not station.resting(now):
-                station.driver.timeout = self._patience(station, now)
+            probing = station.failures and not station.resting(now)
+            station.driver.timeout = self._patience(station, now) if probing else station.driver.settings.timeout
             station.poll(now)
         elif not self._jobs:
             self._link.idle(min(station.due - now, 1.0) if station else 1.0)

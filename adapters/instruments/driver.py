@@ -84,7 +84,7 @@ class Driver(ABC):
             if not isinstance(error, FaultError) or error.fault in OUTAGES:
                 self._identity_due = -math.inf
                 if self._sent_at > -math.inf:
-                    link.owed[self.address] = self._sent_at + self.lateness()
+                    link.owed[self.address] = self._sent_at + LATE * self.settings.timeout
             raise
 
     def send(self, request: bytes, *, gap: float = 0.0) -> tuple[float, bytes]:
@@ -92,10 +92,6 @@ class Driver(ABC):
         unasked = self.link.send(request, gap=gap)
         self._sent_at = self.link.now()
         return self._sent_at + self.timeout, unasked
-
-    def lateness(self) -> float:
-        """For how long after a request its reply could be taken for another's."""
-        return LATE * self.settings.timeout
 
     def awaiting_late_reply(self) -> bool:
         return self.out_of_step() and self.link.now() < self.link.owed[self.address]
@@ -105,7 +101,7 @@ class Driver(ABC):
         return self.address in self.link.owed
 
     def _greet(self) -> None:
-        found = self.identify()
+        sent_at, found = self._sent_at, self.identify()
         if found and self.identity and found.model != self.identity.model:
             raise FaultError(
                 Fault.WRONG_INSTRUMENT,
@@ -114,7 +110,8 @@ class Driver(ABC):
         self.identity = found
         self.link.owed.pop(self.address, None)
         self._opening, self._identity_due = self.link.openings, self.link.now() + IDENTITY_INTERVAL
-        self.timeout = self.settings.timeout
+        if self._sent_at != sent_at:  # it has answered, so the probing is over
+            self.timeout = self.settings.timeout
 
     def set_setpoint(self, value: float) -> float:
         raise OperationError(f"a {self.settings.driver} has no setpoint")

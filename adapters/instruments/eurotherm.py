@@ -37,7 +37,8 @@ class Eurotherm(ModbusUnit):
     _decimals: int | None = None  # None for floats
 
     def identify(self) -> Identity:
-        self.resynchronise(PROCESS_VALUE, lengths=(1, 2, 4))
+        if self.out_of_step():
+            self.resynchronise(PROCESS_VALUE, lengths=(1, 2, 4))
         try:
             model = f"{self._word(MODEL):04X}"
         except FaultError as error:
@@ -83,8 +84,8 @@ class Eurotherm(ModbusUnit):
     def _temperatures(self, first: int, count: int) -> list[float | Fault]:
         floats = self.settings.encoding == "float"
         place = (FLOATS + 2 * first, 2 * count) if floats else (first, count)
-        (unit, decimals), data = between(self._scale, lambda: self.read_registers(*place))
-        self.units, self._decimals = unit, decimals
+        scale, data = between(self._scale, lambda: self.read_registers(*place))
+        self.units, self._decimals = unit, decimals = scale
         if decimals is None:
             singles = struct.unpack(f">{count}f", data)
             return [to_celsius(shortest(x), unit) if math.isfinite(x) else Fault.INSTRUMENT_ERROR for x in singles]

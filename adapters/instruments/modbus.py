@@ -84,16 +84,24 @@ class Modbus(ModbusUnit):
     def __init__(self, settings: ModbusSettings, link: Link) -> None:
         super().__init__(settings, link)
         self._blocks = _blocks(settings)
+        self._ignored = 0
         self.units = ", ".join(sorted({channel.standard_unit() for channel in settings.channels.values()}))
 
     def identify(self) -> None:
         """Modbus has no identity that every unit gives, so this only gets back in step."""
-        if self.settings.resynchronise:
-            lengths = {block.length for block in self._blocks}
-            if self.settings.control is not None:
-                lengths.add(self.settings.channels["setpoint"].length())
-            longest = max(self._blocks, key=lambda block: block.length)  # likeliest to hold the odd length
-            self.resynchronise(longest.register, lengths, longest.table)
+        # Some units ignore a read that they dislike. One that answers the usual request but not the odd one, twice
+        # running, has only the wait for late replies to go by.
+        ignored, self._ignored = self._ignored, 0
+        if not (self.out_of_step() and self.settings.resynchronise) or ignored == 2:
+            return
+        lengths = {block.length for block in self._blocks}
+        if self.settings.control is not None:
+            lengths.add(self.settings.channels["setpoint"].length())
+        longest = max(self._blocks, key=lambda block: block.length)  # likeliest to hold the odd length
+        self.knock(longest.register, longest.length, longest.table)
+        self._ignored = ignored + 1
+        self.resynchronise(longest.register, lengths, longest.table)
+        self._ignored = 0
 
     def read(self) -> dict[str, float | Fault]:
         found: dict[str, float | Fault] = {}

@@ -68,8 +68,8 @@ class ModbusUnit(Controller):
         # RTU frames are 3.5 characters apart, and at least 1.75 ms. A serial server keeps that gap itself.
         self._gap = max(3.5 * 11 / settings.baud, 0.00175) if link.port.scheme == "serial" else 0.0
 
-    def lateness(self) -> float:
-        return 0.0 if self._tcp else super().lateness()  # a TCP reply bears its request's number
+    def out_of_step(self) -> bool:
+        return not self._tcp and super().out_of_step()  # a TCP reply bears its request's number
 
     def read_registers(self, register: int, length: int = 1, table: int = HOLDING) -> bytes:
         request, head = _read_request(table, register, length)
@@ -77,13 +77,15 @@ class ModbusUnit(Controller):
 
     def resynchronise(self, register: int, lengths: Collection[int], table: int = HOLDING) -> None:
         """Read a number of registers that is not among the usual `lengths`, so that the reply can't be mistaken."""
-        if self._tcp or not self.out_of_step():
-            return
         length = next(n for n in count(1) if n not in lengths)
+        # A refusal will do, since it comes after every older reply and can't be taken for a value.
+        self.knock(min(register, 0x10000 - length), length, table)
+
+    def knock(self, register: int, length: int, table: int) -> None:
+        """Read only to hear an answer, be it a refusal."""
         try:
-            self.read_registers(min(register, 0x10000 - length), length, table)
+            self.read_registers(register, length, table)
         except FaultError as error:
-            # A refusal will do. If it was an older request's, only this one's reply is left, and that fits no other.
             if error.fault in OUTAGES:
                 raise
 
