@@ -14,6 +14,7 @@ from planckd.core.judge import Judge
 from planckd.core.readings import Fault, Reading
 from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
 
+MAX_SPAN = 100 * 365.25 * 86400  # much further, and a float can no longer tell ticks apart
 _FIGURES = ("value", "limit", "verdict", "reason", "mean", "range", "std", "slope", "oscillating")
 
 
@@ -41,6 +42,8 @@ class Analysis:
         for line, at, value in entries:
             if origin is None:
                 origin = at
+            elif at - origin > MAX_SPAN:
+                raise InputError(f"line {line}: the time is over 100 years after the start; mend or delete the line")
             self.rows += 1
             self._repeats += at == previous
             previous = at

@@ -109,6 +109,11 @@ def test_bad_options(log, options, message):
         run(log(), "--column", "temp", *options)
 
 
+def test_an_absurd_time_is_refused(log):
+    with pytest.raises(InputError, match=r"line 75: .* 100 years"):
+        judged(log({1e19: 80}))
+
+
 def test_a_missing_file(tmp_path):
     with pytest.raises(InputError, match=r"none\.csv: No such file"):
         run(tmp_path / "none.csv", "--column", "temp")
