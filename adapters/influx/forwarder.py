@@ -9,7 +9,7 @@ from pathlib import Path
 from planckd.adapters.entries import Batch, Entry
 from planckd.adapters.influx.database import Database
 from planckd.adapters.influx.lines import lines_of
-from planckd.adapters.influx.refusals import Refusal, deliver, set_aside
+from planckd.adapters.influx.refusals import Refusal, comment, deliver, set_aside
 from planckd.adapters.influx.settings import InfluxSettings
 from planckd.adapters.influx.transport import StallError
 from planckd.core.errors import OperationError
@@ -143,7 +143,7 @@ class Forwarder:
             try:
                 lines += lines_of(entry, self._bench)
             except ValueError as error:
-                refusals.append(Refusal(f"unreadable entry: {error}", [f"# {entry!r}"]))
+                refusals.append(Refusal(f"unreadable entry: {error}", [comment(repr(entry))]))
             if count % ENTRIES_PER_TURN == 0:
                 time.sleep(0)  # Hand over the interpreter, or a poller waits 5 ms for it after every system call.
         return lines, refusals

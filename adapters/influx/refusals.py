@@ -52,6 +52,11 @@ def _spread(lines: list[str]) -> list[str]:
     return [lines[step * (len(lines) - 1) // (PROBES - 1)] for step in reversed(range(PROBES))]
 
 
+def comment(text: str) -> str:
+    """1.x heeds quotes and backslashes even in a comment, which would then swallow the lines after it."""
+    return "# " + text.replace('"', "'").rstrip("\\")
+
+
 def set_aside(refusals: list[Refusal], file: Path) -> None:
     """Append to a file of line protocol, which can be sent again as it is. Reasons are comments."""
     file.parent.mkdir(parents=True, exist_ok=True)
@@ -61,6 +66,6 @@ def set_aside(refusals: list[Refusal], file: Path) -> None:
     with file.open("a", encoding="utf-8") as stream:
         for reason, lines in refusals:
             # The first line break ends whatever a power cut or a full disk left unfinished.
-            stream.write("\n".join(["", f"# {now} {reason}", *lines, ""]))
+            stream.write("\n".join(["", comment(f"{now} {reason}"), *lines, ""]))
         stream.flush()
         os.fsync(stream.fileno())

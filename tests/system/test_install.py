@@ -64,10 +64,10 @@ def test_a_wheel_holds_every_file_and_runs_the_demo_without_extras(source, tmp_p
     install_and_demonstrate(wheel, tmp_path)
 
 
-def test_a_git_url_with_the_demo_extra_runs_the_demo(source, tmp_path):
+def test_a_git_url_runs_the_demo(source, tmp_path):
     author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
     run("git", "init", cwd=source)
     run("git", "add", ".", cwd=source)
     run("git", *author, "commit", "--message", "Copy", cwd=source)
 
-    install_and_demonstrate(f"planckd[demo] @ git+{source.as_uri()}", tmp_path)
+    install_and_demonstrate(f"git+{source.as_uri()}", tmp_path)

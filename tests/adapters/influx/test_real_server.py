@@ -5,12 +5,14 @@ import json
 import subprocess
 import sys
 import time
+import urllib.request
 
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from planckd.adapters.entries import Entry
+from planckd.adapters.influx import refusals
 from planckd.core.durations import Duration
 from planckd.core.errors import OperationError
 from support.influx import SECOND, START, Journal, caught_up, entry, forwarding, readings, set_aside
@@ -150,6 +152,16 @@ def test_a_type_conflict_is_set_aside(influxdb, tmp_path):
     assert temperatures(influxdb) == [0, 1, 2]
     assert set_aside(tmp_path) == [f"verdict,bench=lab1,source=main verdict=1 {START + 1}"]
     assert "field type conflict" in forwarder.last_rejection
+
+
+def test_the_file_of_refused_lines_can_be_sent_as_it_is(influxdb, tmp_path):
+    file = tmp_path / "rejected.lp"
+    for n, reason in enumerate(['unable to parse a b="', "ends in \\", "plain"]):
+        refusals.set_aside([refusals.Refusal(reason, [f"reading temperature={n} {n}"])], file)
+    influxdb.query("CREATE DATABASE planckd")
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    direct.open(f"{influxdb.url}/write?db=planckd", file.read_bytes()).close()
+    assert temperatures(influxdb) == [0, 1, 2]
 
 
 def test_a_body_that_is_too_large_is_split(tmp_path):
