@@ -15,7 +15,7 @@ from planckd.core.durations import spell
 from planckd.core.errors import InputError, OperationError
 from planckd.daemon.demo import broker
 from planckd.daemon.demo.children import Children
-from planckd.daemon.demo.interrupts import until_interrupted
+from planckd.daemon.demo.interrupts import interrupts
 from planckd.daemon.demo.story import Story
 
 BENCH = "demo"
@@ -35,7 +35,7 @@ def demo(seconds: float | None, keep: bool) -> None:
         raise InputError("give --seconds or --keep, not both")
     began = time.monotonic()
     window = _BRISK_WINDOW if seconds and seconds < _BRISK_BELOW else _WINDOW
-    with until_interrupted(), Children() as children, Bench(children.directory) as bench:
+    with interrupts() as interrupted, Children() as children, Bench(children.directory) as bench:
         source = Source(25, lag=window / 6)
         bench.add("bb", Fluke418x(source))
         pyrometer = bench.add("kt19", Heitronics(source, noise=0.004))
@@ -55,6 +55,8 @@ def demo(seconds: float | None, keep: bool) -> None:
                 children.start("daemon", [sys.executable, "-m", "planckd.daemon", "run", "-c", str(configuration)])
                 story = Story(client.command, pyrometer, window, began)
                 while (keep and story.alerted) or time.monotonic() < began + (seconds or _PATIENCE):
+                    if interrupted():
+                        return
                     children.check()
                     bench.check()
                     if message := client.receive(0.1):

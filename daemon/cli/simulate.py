@@ -17,7 +17,7 @@ from planckd.adapters.simulator.bench import Transport, toml
 from planckd.adapters.simulator.console import obey
 from planckd.adapters.simulator.thermal import POSITIONS
 from planckd.core.errors import InputError, OperationError
-from planckd.daemon.demo.interrupts import until_interrupted
+from planckd.daemon.demo.interrupts import interrupts
 
 _MAX_LINE = 1000
 _SHORTENED = """\
@@ -48,7 +48,7 @@ def simulate(directory: Path | None, broker: str, via: Transport, standard_windo
     Type commands, such as "aim top", "drift 0.3" or "silence kt19", to change it as it runs; "help" lists them.
     """
     sources = {"main": Source(80, seed=seed, lag=5), "cavity": Source(150, seed=seed + 1, lag=5)}
-    with until_interrupted(), ExitStack() as stack:
+    with interrupts() as interrupted, ExitStack() as stack:
         try:
             if directory:
                 _claim(directory, stack)
@@ -67,9 +67,9 @@ def simulate(directory: Path | None, broker: str, via: Transport, standard_windo
         click.echo(f"Ready: planckd run -c {shlex.quote(str(path))}\nType help for commands; Ctrl-C ends.", err=True)
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading the terminal would stop the bench
         threading.Thread(target=_listen, args=(bench, sources), name="console", daemon=True).start()
-        while True:
+        while not interrupted():
             bench.check()
-            time.sleep(1)
+            time.sleep(0.2)
 
 
 def _claim(directory: Path, stack: ExitStack) -> None:

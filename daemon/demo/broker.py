@@ -1,4 +1,4 @@
-"""A private MQTT broker on loopback: Mosquitto where it is installed, else amqtt, by running this module."""
+"""A private MQTT broker on loopback: Mosquitto where it is installed, else amqtt."""
 
 import shutil
 import socket
@@ -21,7 +21,7 @@ def start(children: Children) -> tuple[str, int]:
         configuration.write_text(f"listener {port} {HOST}\nallow_anonymous true\nset_tcp_nodelay true\n")
         name, command = "Mosquitto", [mosquitto, "-c", str(configuration)]
     else:
-        name, command = "amqtt", [sys.executable, "-m", __name__, str(port)]
+        name, command = "amqtt", [sys.executable, "-m", "planckd.daemon.demo.amqtt_broker", f"{HOST}:{port}"]
     children.start("broker", command)
     deadline = time.monotonic() + _PATIENCE
     while time.monotonic() < deadline:
@@ -31,24 +31,3 @@ def start(children: Children) -> tuple[str, int]:
                 return name, port
         time.sleep(0.05)
     raise OperationError(f"{name} didn't listen on port {port} within {_PATIENCE} s")
-
-
-def _run_amqtt(port: int) -> None:
-    import asyncio
-
-    from amqtt.broker import Broker  # type: ignore[import-untyped]
-
-    async def serve() -> None:
-        configuration = {
-            "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
-            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
-        }
-        broker = Broker(configuration)
-        await broker.start()
-        await asyncio.Event().wait()
-
-    asyncio.run(serve())
-
-
-if __name__ == "__main__":
-    _run_amqtt(int(sys.argv[1]))

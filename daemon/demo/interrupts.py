@@ -1,29 +1,20 @@
 """Ending a foreground command in good order."""
 
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 @contextmanager
-def until_interrupted() -> Iterator[None]:
-    """A signal leaves the block quietly. Further ones are ignored meanwhile, so that the cleaning up finishes."""
-
-    def interrupt(*_: object) -> None:
-        for number in previous:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    previous = {number: signal.getsignal(number) for number in _SIGNALS}
-    if previous[signal.SIGHUP] == signal.SIG_IGN:  # under nohup
-        del previous[signal.SIGHUP]
+def interrupts() -> Iterator[Callable[[], bool]]:
+    """Yield a test for "has a signal asked us to stop?". No exception is raised, so none can cut a clean-up short."""
+    received: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # not under nohup
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, lambda number, _: received.append(number)) for number in numbers}
     try:
-        with suppress(KeyboardInterrupt):
-            for number in previous:
-                signal.signal(number, interrupt)
-            yield
+        yield lambda: bool(received)
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -52,7 +52,8 @@ class Story:
 
     def _judged(self, test: str, payload: Payload) -> None:
         verdict = payload["verdict"]
-        if self._changed(test, (verdict, payload.get("reason"))):
+        # The other two only repeat the reasons for which stability is pending.
+        if self._changed(test, (verdict, payload.get("reason") if test == "stability" else None)):
             points = ", ".join(f"{position} {t:.2f}" for position, t in (payload.get("points") or {}).items())
             self._say(test, payload["message"] + (f" ({points})" if points else ""), verdict)
         if verdict != "pass":
