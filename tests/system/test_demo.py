@@ -99,7 +99,8 @@ def test_others_can_listen_on_mosquitto_and_a_signal_leaves_nothing_behind(folde
 @pytest.mark.parametrize(("child", "command"), [("daemon", " run -c "), ("broker", "amqtt_broker")])
 def test_a_dead_child_is_named(folder, child, command):
     with started(folder, "demo") as demo:
-        read_until(demo, "pyrometer")
+        read_until(demo, "operator")
+        read_until(demo, "pyrometer")  # so no command is waiting out its time-out
         (pid,) = (pid for pid, line in processes(folder).items() if command in line)
         os.kill(pid, signal.SIGKILL)
         told = demo.stdout.read()
