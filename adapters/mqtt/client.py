@@ -44,6 +44,13 @@ class BenchClient:
         """The next message that is a JSON object, or None when none comes in time."""
         return self._held.popleft() if self._held else self._next(time.monotonic() + timeout)
 
+    def require_online(self) -> None:
+        """Fails at once where a command would only time out. Call it before subscribing to anything."""
+        self.subscribe("status")
+        status = self.receive(0.5)
+        if status and status.topic == "status" and status.payload.get("state") != "online":
+            raise OperationError(f"bench {self._bench!r} is offline; is `planckd run` running?")
+
     def command(self, name: str, /, *, wait: float = 15, **fields: object) -> dict[str, Any]:
         """Sends a command, and returns its reply whether `ok` or not."""
         self.subscribe("reply")

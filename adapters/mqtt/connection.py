@@ -11,7 +11,6 @@ import ssl
 import struct
 import time
 from collections import deque
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
@@ -34,7 +33,11 @@ class BrokerError(OperationError):
 
 
 class _VersionError(BrokerError):
-    pass
+    """The broker said that it doesn't speak this version."""
+
+
+class _NoAnswerError(BrokerError):
+    """The broker hung up or said nothing, as some older ones do to version 5."""
 
 
 class Will(NamedTuple):
@@ -74,10 +77,20 @@ class Connection:
         keepalive: int = _KEEPALIVE,
     ) -> "Connection":
         """Version 5, which alone reports a denied publish, or else 3.1.1."""
+
+        def attempt(protocol: MQTTProtocolVersion) -> Connection:
+            return cls(settings, client_id, protocol)._open(will, max_packet, keepalive)
+
         try:
-            return cls(settings, client_id, paho.MQTTv5)._open(will, max_packet, keepalive)
+            return attempt(paho.MQTTv5)
         except _VersionError:
-            return cls(settings, client_id, paho.MQTTv311)._open(will, None, keepalive)
+            return attempt(paho.MQTTv311)
+        except _NoAnswerError:
+            attempt(paho.MQTTv311).close()
+        try:  # it may only have been waking from an outage
+            return attempt(paho.MQTTv5)
+        except (_VersionError, _NoAnswerError):
+            return attempt(paho.MQTTv311)
 
     def subscribe(self, topic: str) -> None:
         if self.version == "5":  # a message published as retained is then known as such even when it comes live
@@ -145,7 +158,7 @@ class Connection:
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=True)
         properties = None
-        if max_packet:
+        if max_packet and self.version == "5":
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.MaximumPacketSize = max_packet
         client.connect_timeout = settings.timeout
@@ -159,24 +172,24 @@ class Connection:
             self._poll.register(sock, select.POLLIN)
         except (OSError, UnicodeError) as error:
             raise BrokerError(f"can't reach the broker at {settings.url}: {error}") from None
-        reason = self._await_answer(_VersionError)  # some older brokers just hang up on version 5
+        reason = self._await_answer()
         if reason.is_failure:
             self.abort()
             kind = _VersionError if reason == "Unsupported protocol version" else BrokerError
             raise kind(f"{settings.url} refused the connection: {reason}")
         return self
 
-    def _await_answer(self, on_hang_up: Callable[[str], BrokerError] = BrokerError) -> ReasonCode:
+    def _await_answer(self) -> ReasonCode:
         deadline = time.monotonic() + self._settings.timeout
         while not self._answers:
             if (left := deadline - time.monotonic()) <= 0:
                 self.abort()
-                raise BrokerError(f"{self._settings.url} doesn't answer")
+                raise _NoAnswerError(f"{self._settings.url} doesn't answer")
             try:
                 self.pump(left)
             except BrokerError as error:
                 if not self._answers:
-                    raise on_hang_up(str(error)) from None
+                    raise _NoAnswerError(str(error)) from None
         return self._answers.pop()
 
     def _on_disconnect(self, _client: object, _data: object, flags: Any, reason: ReasonCode, _: object) -> None:
