@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.exception import MQTTException
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import MalformedPacket, MQTTException, Properties
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
@@ -115,7 +116,7 @@ class Connection:
             if client.want_write():
                 client.loop_write()
             client.loop_misc()
-        except (OSError, ValueError, struct.error, MalformedPacket, MQTTException) as error:
+        except (OSError, ValueError, struct.error, MQTTException) as error:
             self._farewell = f"it sent something that isn't MQTT ({type(error).__name__})"
             self.abort()
         if reads:
