@@ -6,7 +6,7 @@ from planckd.core import uniformity
 from planckd.core.durations import spell
 from planckd.core.errors import OperationError
 from planckd.core.events import Aiming, Uniformity
-from planckd.core.limits import mean, spread, within
+from planckd.core.limits import contrast, mean, spread, within
 from planckd.core.rules import Position, SourceRules
 from planckd.core.window import Tally
 
@@ -75,7 +75,7 @@ class AimedRun:
         points["center"] = mean(centers)
         result = uniformity.assess(points, now, self._rules, setpoint, resolution)
         if not within(spread(centers), result.limit or 0.0):
-            message = f"The run is void: the center moved by {spread(centers):g} °C, over the limit."
+            message = f"The run is void: the center moved by {contrast(spread(centers), result.limit or 0.0)}."
             return replace(result, verdict="pending", reason="void", message=message, value=None)
         if result.verdict == "pending":
             return result

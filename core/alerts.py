@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from planckd.core.events import Alert, Stability
-from planckd.core.limits import within
+from planckd.core.limits import contrast, shown, within
 from planckd.core.readings import RANGE_FAULTS, Reading
 from planckd.core.rules import SourceRules
 from planckd.core.stability import max_offset_at
@@ -88,7 +88,7 @@ class SourceAlerts(Struct):
         if value is None or limit is None:
             return []
         if not within(abs(value), limit):
-            return self.set(kind, True, at, f"{title} is {value:+g} °C, over the limit of {limit:g} °C.", value, limit)
+            return self.set(kind, True, at, f"{title} is {contrast(value, limit, '+')}.", value, limit)
         if not within(CLEAR_BELOW * limit, abs(value)):
-            return self.set(kind, False, at, f"{title} is back to {value:+g} °C.", value, limit)
+            return self.set(kind, False, at, f"{title} is back to {shown(value, limit):+g} °C.", value, limit)
         return []

@@ -21,8 +21,8 @@ class Duration(float):
 
 
 def spell(seconds: float) -> str:
-    """The duration in the largest unit that divides it, in a form that `Duration.parse` reads."""
+    """The duration in the largest unit that divides it, in a form that `Duration.parse` reads: "90s", "1.5s"."""
     for unit, size in _SECONDS.items():
-        if seconds >= size and round(seconds / size, 9).is_integer():
+        if seconds >= size and round(seconds / size, 9).is_integer() and (unit != "ms" or seconds < 1):
             return f"{round(seconds / size)}{unit}"
     return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"

@@ -11,6 +11,7 @@ from planckd.core.alerts import OF_THE_CHANNEL, SourceAlerts
 from planckd.core.drift import Baselines
 from planckd.core.errors import OperationError
 from planckd.core.events import Aiming, Alert, Event, Uniformity, Verdict
+from planckd.core.limits import shown
 from planckd.core.readings import RANGE_FAULTS, Reading
 from planckd.core.rules import Position, SourceRules
 from planckd.core.settling import BAND, Settling
@@ -20,12 +21,12 @@ from planckd.core.window import MAX_SPAN, Window
 class Judge:
     """A tick's events carry the tick's time; a pending state between ticks has no samples.
 
-    `drift=False` keeps no baselines, so that a shift never restarts settling and a log's ticks stay on one grid.
+    `drift=False` is for a log, whose ticks stay on one grid: it keeps no baselines, and settling never starts again.
     """
 
     def __init__(self, name: str, rules: SourceRules, *, resolution: float | None = None, drift: bool = True) -> None:
         self.name, self.rules = name, rules
-        self._resolution, self._tracks_drift = resolution, drift
+        self._resolution, self._live = resolution, drift
         self._instrument, _, self._channel = rules.channel.partition(".")
         self._wiring = uniformity.wiring(rules)
         self.instruments = frozenset(filter(None, [self._instrument, rules.controller, *self._wiring]))
@@ -113,22 +114,24 @@ class Judge:
         change = settling.observe(reading, rules)
         events: list[Event] = []
         if change == "setpoint-changed":
-            # A ramp changes the setpoint at every poll; saying so once an interval is enough.
-            ramping = self._stability.reason == change and not self._window and not self._run
-            events = [] if ramping else self._begin_again(at, change if known else self._waiting_for(at))
+            # A ramp changes the setpoint at every poll; with nothing left to discard, once an interval is enough.
+            said = self._stability.reason == change and self._uniformity.reason == "not-measured"
+            events = (
+                [] if said and not self._window else self._begin_again(at, change if known else self._waiting_for(at))
+            )
             if settling.setpoint != self._baselines.setpoint:
                 self._baselines.setpoint, self._baselines.baseline = settling.setpoint, None
                 events += self._alerts.clear(at, "The setpoint has changed.")
         elif change == "left-setpoint" and settling.setpoint is not None:
             offset = round(reading.values["temperature"] - settling.setpoint, 6)
             band = round(BAND * stability.limit_at(rules, settling.setpoint), 6)
-            message = f"The controller reads {offset:+g} °C from its setpoint of {settling.setpoint:g} °C."
+            message = f"The controller reads {shown(offset, band):+g} °C from its setpoint of {settling.setpoint:g} °C."
             events = self._begin_again(at, change)
             events += self._alerts.set("off-setpoint", True, at, message, offset, band)
         elif change == "controller-silent":
             events = self._controller_silent(at)
-        elif change == "unwatched":  # for long, and while settling: that time proves nothing
-            events = self._begin_again(at, "settling")
+        elif change == "unwatched":
+            events = self._begin_again(at, change)
         elif change == "reached" and rules.settle:
             events = self._hold(at, self._waiting_for(at))
         elif "off-setpoint" in self._alerts.active and settling.held(rules.interval, at):
@@ -139,13 +142,16 @@ class Judge:
         at, value = reading.at, reading.values.get(self._channel)
         if value is not None and not isfinite(value):
             value = None
+        rules = self.rules.stability
+        if self.rules.controller is None:
+            if not (self._live and rules.settle):  # the grid starts at the first poll, good or not, and stays
+                self._settling.since = at if self._settling.since is None else self._settling.since
+            elif value is not None and self._settling.see(rules, at):
+                return self._begin_again(at, "unwatched")
         if self._run:
             why = self._run.add(at, value)
             return self.abort_uniformity(at, why) if why else self._step(at)
         if self._window is None:
-            rules = self.rules.stability
-            if self._settling.since is None and self.rules.controller is None:
-                self._settling.since = at
             if self._recenter or self._settling.left(rules, at) != 0:
                 return []
             self._window = Window(at, float(rules.interval), round(rules.window / rules.interval) + 1)
@@ -162,7 +168,9 @@ class Judge:
         for at in times:
             rules, setpoint = self.rules, self.setpoint
             result = stability.assess(window, at, rules.stability, setpoint, self._resolution, self._settling.silent)
-            if self._tracks_drift:
+            if result.reason == "controller-silent" and stability.is_steady(result, rules.stability):
+                self._settling.vouch(rules.stability, at)
+            if self._live:
                 result = self._baselines.measure(result, rules)
             alerts = self._alerts.tick(result, rules)
             if result.reason == "shifted":

@@ -21,6 +21,22 @@ def within(value: float, limit: float) -> bool:
     return round(value, DIGITS) <= round(limit, DIGITS)
 
 
+def shown(value: float, limit: float) -> float:
+    """For a sentence: to a millikelvin, or as much finer as it takes to stay on the same side of the limit."""
+    for digits in range(3, DIGITS):
+        if within(abs(rounded := round(value, digits)), limit) == within(abs(value), limit):
+            return rounded + 0.0  # never −0
+    return round(value, DIGITS)
+
+
+def contrast(value: float, limit: float, sign: str = "") -> str:
+    """Such as "0.113 °C, over the limit of 0.1 °C". The limit is rounded too, where the sentence stays true."""
+    inside, figure, bound = within(abs(value), limit), shown(value, limit), round(limit, 3)
+    if not bound or within(abs(figure), bound) != inside:
+        bound = limit
+    return f"{figure:{sign}.10g} °C, {'within' if inside else 'over'} the limit of {bound:.10g} °C"
+
+
 def spread(values: Collection[float]) -> float:
     return round(max(values) - min(values), DIGITS)
 

@@ -2,20 +2,30 @@
 
 from planckd.core.durations import spell
 from planckd.core.events import Outcome, Stability, Uniformity, Verdict
-from planckd.core.limits import DIGITS, MIN_GOOD_FRACTION, default_limit, default_max_offset, mean, spread, within
+from planckd.core.limits import (
+    DIGITS,
+    MIN_GOOD_FRACTION,
+    contrast,
+    default_limit,
+    default_max_offset,
+    mean,
+    spread,
+    within,
+)
 from planckd.core.rules import StabilityRules
 from planckd.core.window import Window
 
 #: Why a test is pending, where the sentence needs no figures.
 REASONS = {
     "starting": "Judging has just started.",
-    "no-reading": "Waiting for a reading of the judged channel.",
+    "no-reading": "Waiting for a good reading of the judged channel.",
     "controller-silent": "The controller gives no temperature and setpoint.",
     "approaching": "The source has not reached its setpoint.",
     "settling": "The source is settling.",
     "filling": "The window is not yet full.",
     "setpoint-changed": "The setpoint has changed.",
     "left-setpoint": "The source has left its setpoint.",
+    "unwatched": "Nothing watched the source for longer than a window, so settling starts again.",
     "shifted": "The temperature has shifted by more than ten limits, so settling starts again.",
     "instrument-changed": "A different instrument now views the source.",
     "aiming": "An aimed uniformity run is in progress.",
@@ -40,10 +50,15 @@ def is_off_setpoint(rules: StabilityRules, t: float, setpoint: float | None) -> 
     return setpoint is not None and not within(abs(t - setpoint), max_offset_at(rules, setpoint))
 
 
+def is_steady(window: Stability, rules: StabilityRules) -> bool:
+    """Whether the samples are within the limit and near the setpoint, whatever else keeps the window pending."""
+    if window.value is None or window.limit is None or window.mean is None:
+        return False
+    return within(window.value, window.limit) and not is_off_setpoint(rules, window.mean, window.setpoint)
+
+
 def compare(test: str, value: float, limit: float) -> tuple[Outcome, str]:
-    if within(value, limit):
-        return "pass", f"{test} is {value:g} °C, within the limit of {limit:g} °C."
-    return "fail", f"{test} is {value:g} °C, over the limit of {limit:g} °C."
+    return "pass" if within(value, limit) else "fail", f"{test} is {contrast(value, limit)}."
 
 
 def pending(

@@ -170,3 +170,71 @@ def test_five_channels_that_agree_far_from_the_setpoint_do_not_pass():
     rig = Rig(rules(uniformity=FIVE, setpoint=80))
     assert not passes(rig.run(100, plate=dict.fromkeys(rig.plate, 20.0)))
     assert rig.last(Verdict).reason == "uniformity-off-setpoint"
+
+
+def measured(**options):
+    """Settled, with an aimed result, and passing."""
+    rig = Rig(rules(settle=100, uniformity=AIMED, **options))
+    rig.run(165)
+    rig.measure(*[80.0] * 6)
+    rig.run(65)
+    assert rig.last(Verdict).verdict == "pass"
+    return rig
+
+
+def test_a_commanded_setpoint_discards_the_aimed_result_even_if_the_controller_reports_first():
+    rig = measured(controller="bb")
+    rig.do("restart", "setpoint-changed")
+    assert not passes(rig.run(300, setpoint=100.0, display=100.0, ir=100.0))
+    assert rig.last(Verdict).reason == "uniformity-not-measured"
+
+
+def test_leaving_the_band_counts_in_a_poll_that_lost_the_setpoint():
+    rig = measured(controller="bb")
+    rig.run(1, display=70.0, setpoint=Fault.GARBLED)
+    assert rig.last(Verdict).reason == "left-setpoint"
+    assert not passes(rig.run(300, display=80.0, setpoint=80.0))
+
+
+@pytest.mark.parametrize(
+    ("controller", "ir"), [("bb", None), ("bb", Fault.TIMEOUT), ("bb", 25.0), (None, None), (None, Fault.TIMEOUT)]
+)
+def test_an_outage_longer_than_a_window_costs_the_settling_and_the_aimed_result(controller, ir):
+    rig = measured(controller=controller)
+    rig.run(200, display=None, ir=ir)
+    rig.run(100 if controller else 0, ir=80.0)  # a steady pyrometer afterwards mends nothing
+    back = rig.now + 1
+    events = rig.run(200, display=80.0, ir=80.0)
+    assert "unwatched" in {event.reason for event in only(Verdict, events)}
+    assert next(event.at for event in only(Stability, events) if event.verdict == "pass") == back + 100 + 60
+    assert rig.last(Verdict).reason == "uniformity-not-measured"
+
+
+@pytest.mark.parametrize(("seconds", "ir"), [(300, 80.0), (50, None)])
+def test_a_short_outage_or_one_that_the_pyrometer_watched_costs_neither(seconds, ir):
+    rig = measured(controller="bb")
+    rig.run(seconds, display=None, ir=ir)
+    assert passes(rig.run(80, display=80.0, ir=80.0))
+
+
+def test_with_no_controller_faults_do_not_start_the_settling():
+    rig = Rig(rules(settle=100))
+    rig.run(50, ir=Fault.DISCONNECTED)
+    assert passes(rig.run(200, ir=80.0))[0].at == 51 + 100 + 60
+
+
+@pytest.mark.parametrize(("hole", "reason"), [(50, None), (70, "gap")])
+def test_polls_that_never_happened_matter_once_a_tick_has_no_sample(hole, reason):
+    rig = Rig(rules(window=600, interval=60))
+    rig.run(301 - hole // 2)
+    rig.run(hole, ir=None)
+    rig.run(300 - hole // 2, ir=80.0)
+    assert (rig.last(Stability).reason, rig.last(Stability).count) == (reason, 601 - hole)
+
+
+def test_uniformity_does_not_outlive_a_plate_that_is_no_longer_polled():
+    rig = Rig(rules(uniformity=FIVE))
+    rig.run(71)
+    assert rig.last(Verdict).verdict == "pass"
+    assert not passes(rig.run(100, plate={"center": None}))
+    assert rig.last(Verdict).reason == "uniformity-gap"
