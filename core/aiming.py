@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from planckd.core import uniformity
 from planckd.core.durations import spell
 from planckd.core.errors import OperationError
-from planckd.core.events import Aiming, Uniformity
+from planckd.core.events import Aiming, Event, Uniformity
 from planckd.core.limits import contrast, mean, spread, within
 from planckd.core.rules import Position, SourceRules
 from planckd.core.window import Tally
@@ -86,3 +86,40 @@ class AimedRun:
         message = f"Aim the pyrometer at the {position} and confirm."
         self.step = replace(_last_step(now, message), position=position, step=len(self._means) + 1)
         self.due = now + self._rules.uniformity.aim_timeout
+
+
+class Aim:
+    """Where a source's pyrometer points: at the center, along a run, or wherever a broken run left it."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self.run: AimedRun | None = None
+        self.recenter: Aiming | None = None
+
+    @property
+    def step(self) -> Aiming | None:
+        """Of the run in progress, or the request to return to center after one."""
+        return self.run.step if self.run else self.recenter
+
+    @property
+    def off_center(self) -> bool:
+        return not self.run.centered if self.run else self.recenter is not None
+
+    def expect(self, position: Position | None) -> Aiming:
+        """The step that a confirmation answers."""
+        if (step := self.step) is None:
+            raise OperationError(f"Source {self._source} is not waiting to be aimed.")
+        if position not in (None, step.position):
+            raise OperationError(f"Source {self._source} is not waiting for the {position}. {step.message}")
+        return step
+
+    def abort(self, now: float, message: str) -> list[Event]:
+        run, self.run = self.run, None
+        if run is None:
+            advice = f" {self.recenter.message}" if self.recenter else ""
+            raise OperationError(f"Source {self._source} has no uniformity run in progress.{advice}")
+        aborted = replace(run.step, at=now, state="aborted", message=message)
+        if run.centered:
+            return [aborted]
+        self.recenter = recenter(now)
+        return [aborted, self.recenter]

@@ -6,7 +6,7 @@ from math import inf, isfinite
 from msgspec.structs import replace
 
 from planckd.core import snapshot, stability, uniformity
-from planckd.core.aiming import AimedRun, recenter
+from planckd.core.aiming import Aim, AimedRun, recenter
 from planckd.core.alerts import OF_THE_CHANNEL, SourceAlerts
 from planckd.core.drift import Baselines
 from planckd.core.errors import OperationError
@@ -38,8 +38,7 @@ class Judge:
         self._window: Window | None = None
         self._not_before = -inf  # older readings belong to a window that was given up
         self._points = uniformity.FixedPoints()
-        self._run: AimedRun | None = None
-        self._recenter: Aiming | None = None
+        self._aim = Aim(name)
         self._stability = stability.pending(rules.stability, inf, "starting", rules.setpoint)
         self._uniformity = uniformity.unmeasured(inf)
 
@@ -53,8 +52,7 @@ class Judge:
 
     @property
     def aiming(self) -> Aiming | None:
-        """The step of the run in progress, or the request to return to center after one."""
-        return self._run.step if self._run else self._recenter
+        return self._aim.step
 
     @property
     def due(self) -> float:
@@ -63,7 +61,7 @@ class Judge:
             self._window.due if self._window else self._stability.at + self.rules.stability.interval,
             self._settling.silent_at,
             self._lapse_due(),
-            self._run.due if self._run else inf,
+            self._aim.run.due if self._aim.run else inf,
         )
 
     # Readings and time
@@ -79,7 +77,7 @@ class Judge:
         if self._obsolete:
             events += self._alerts.clear(now, "The source's settings have changed.", *self._obsolete)
             self._obsolete = []
-        return [*events, self._recenter] if self._recenter else events
+        return [*events, self._aim.recenter] if self._aim.recenter else events
 
     def observe(self, reading: Reading) -> list[Event]:
         at, instrument = reading.at, reading.instrument
@@ -148,11 +146,11 @@ class Judge:
                 self._settling.since = at if self._settling.since is None else self._settling.since
             elif value is not None and self._settling.see(rules, at):
                 return self._begin_again(at, "unwatched")
-        if self._run:
-            why = self._run.add(at, value)
+        if self._aim.run:
+            why = self._aim.run.add(at, value)
             return self.abort_uniformity(at, why) if why else self._step(at)
         if self._window is None:
-            if self._recenter or self._settling.left(rules, at) != 0:
+            if self._aim.recenter or self._settling.left(rules, at) != 0:
                 return []
             self._window = Window(at, float(rules.interval), round(rules.window / rules.interval) + 1)
         elif at - self._window.origin > MAX_SPAN:
@@ -204,7 +202,7 @@ class Judge:
         return events
 
     def _controller_silent(self, now: float) -> list[Event]:
-        if self._run:
+        if self._aim.run:
             return self.abort_uniformity(now, "the controller fell silent")
         return self._hold(now, "controller-silent")
 
@@ -227,7 +225,7 @@ class Judge:
         """Why there are no ticks."""
         left = self._settling.left(self.rules.stability, now)
         if self.aiming:
-            return "aiming" if self._run else "off-center"
+            return "aiming" if self._aim.run else "off-center"
         if self._settling.silent:
             return "controller-silent"
         if left is None and self.rules.controller is not None:
@@ -236,7 +234,10 @@ class Judge:
 
     def _heartbeat(self, now: float) -> list[Event]:
         due = self._stability.at + self.rules.stability.interval
-        return self._hold(now, self._waiting_for(now)) if now >= due else []
+        if now < due:
+            return []
+        # Settling often ends between two polls, which is no reason to say that a reading is missing.
+        return self._hold(now, self._resuming(now) if self._stability.reason == "settling" else self._waiting_for(now))
 
     def _drop_window(self, now: float) -> None:
         self._window, self._not_before = None, max(now, self._not_before)
@@ -244,7 +245,7 @@ class Judge:
 
     def _begin_again(self, now: float, reason: str) -> list[Event]:
         """The source is no longer what was measured: neither test stands."""
-        events = self._end_run(now, f"The run was aborted ({reason}).")
+        events = self._aim.abort(now, f"The run was aborted ({reason}).") if self._aim.run else []
         self._drop_window(now)
         return self._hold(now, reason, uniformity.unmeasured(now)) + events
 
@@ -254,7 +255,7 @@ class Judge:
         """Start the window afresh. Settling and an aimed result stand, unless the controller reports a change."""
         if self.rules.controller is not None:
             self._settling.fall_silent()  # what it last said may no longer be true
-        if self._run or self._wiring:
+        if self._aim.run or self._wiring:
             return self._begin_again(now, reason)
         self._drop_window(now)
         return self._hold(now, reason)
@@ -299,32 +300,26 @@ class Judge:
             raise OperationError(f"Source {self.name} is already being aimed. {self.aiming.message}")
         if self._stability.verdict != "pass":
             raise OperationError(f"A uniformity run can start only while stability passes. {self._stability.message}")
-        self._run = AimedRun(self.rules, now)
+        self._aim.run = AimedRun(self.rules, now)
         self._drop_window(now)
         measuring = uniformity.pending(now, "aiming", stability.REASONS["aiming"])
-        return [*self._hold(now, "aiming", measuring), self._run.step]
+        return [*self._hold(now, "aiming", measuring), self._aim.run.step]
 
     def aimed(self, now: float, position: Position | None = None) -> list[Event]:
         """Naming the position guards against an answer that crosses a time-out and is taken for "center"."""
-        if self.aiming and position not in (None, self.aiming.position):
-            raise OperationError(f"Source {self.name} is not waiting for the {position}. {self.aiming.message}")
-        if self._run and self._run.step.state == "aim" and now >= self._run.due:
+        step = self._aim.expect(position)
+        if self._aim.run and self._aim.run.step.state == "aim" and now >= self._aim.run.due:
             return self._step(now)  # too late: this confirms a point, and must not be taken for the center
-        if self._run:
-            return [self._run.aimed(now)]
-        if self._recenter is None:
-            raise OperationError(f"Source {self.name} is not waiting to be aimed.")
-        done = replace(self._recenter, at=now, state="done", message="The pyrometer is back on center.")
-        self._recenter = None
+        if self._aim.run:
+            return [self._aim.run.aimed(now)]
+        done = replace(step, at=now, state="done", message="The pyrometer is back on center.")
+        self._aim.recenter = None
         self._drop_window(now)
         return [*self._hold(now, self._resuming(now)), done]
 
     def abort_uniformity(self, now: float, why: str) -> list[Event]:
-        if self._run is None:
-            advice = f" {self._recenter.message}" if self._recenter else ""
-            raise OperationError(f"Source {self.name} has no uniformity run in progress.{advice}")
         message = f"The run was aborted: {why.rstrip('.')}."
-        events = self._end_run(now, message)
+        events = self._aim.abort(now, message)
         self._drop_window(now)
         return self._hold(now, self._resuming(now), uniformity.pending(now, "aborted", message)) + events
 
@@ -332,18 +327,8 @@ class Judge:
         reason = self._waiting_for(now)
         return "filling" if reason == "no-reading" else reason
 
-    def _end_run(self, now: float, message: str) -> list[Event]:
-        run, self._run = self._run, None
-        if run is None:
-            return []
-        aborted = replace(run.step, at=now, state="aborted", message=message)
-        if run.centered:
-            return [aborted]
-        self._recenter = recenter(now)
-        return [aborted, self._recenter]
-
     def _step(self, now: float) -> list[Event]:
-        run = self._run
+        run = self._aim.run
         if run is None or now < run.due:
             return []
         if why := run.expire(now):
@@ -351,7 +336,7 @@ class Judge:
         if not run.complete:
             return [run.step]
         result = run.result(now, self.setpoint, self._resolution)
-        self._run = None
+        self._aim.run = None
         self._drop_window(now)
         end = replace(run.step, at=now, state="aborted" if result.reason else "done", message=result.message)
         return [*self._hold(now, "filling", result), end]
@@ -366,12 +351,12 @@ class Judge:
             controller=self.rules.controller,
             baselines=self._baselines,
             alerts=self._alerts,
-            off_center=not self._run.centered if self._run else self._recenter is not None,
+            off_center=self._aim.off_center,
             settling=self._settling,
             not_before=self._not_before,
             window=self._window,
             points=self._points,
-            uniformity=uniformity.unmeasured(self._run.step.at) if self._run else self._uniformity,
+            uniformity=uniformity.unmeasured(self._aim.run.step.at) if self._aim.run else self._uniformity,
         )
         return snapshot.encode(state)
 
@@ -382,7 +367,7 @@ class Judge:
         self._baselines = state.baselines
         active = {kind: replace(alert, at=now, id=self.name) for kind, alert in state.alerts.active.items()}
         self._alerts = SourceAlerts(self.name, active, was_near=state.alerts.was_near)
-        self._recenter = recenter(now) if state.off_center else None
+        self._aim.recenter = recenter(now) if state.off_center else None
         if resume and state.rules == snapshot.fingerprint(rules, self._resolution):
             self._settling, self._not_before, self._window = state.settling, state.not_before, state.window
             self._points, self._uniformity = state.points, state.uniformity

@@ -1,7 +1,10 @@
 """The command line. Each command is the function of its name in the module of its name, imported when needed."""
 
 import importlib
+import io
+import os
 import pkgutil
+import sys
 from typing import Any
 
 import click
@@ -20,12 +23,36 @@ class _Commands(click.Group):
         command: click.Command = getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
         return command
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        known = self.list_commands(ctx)
+        if args[0] not in known and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from planckd.adapters.documents import suggest
+
+            ctx.fail(f"{args[0]!r} is not a command; {suggest(args[0], known)}")
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a locale may lack ° or Chinese
         try:
-            return super().invoke(ctx)
-        except (InputError, OperationError) as error:
+            result = super().invoke(ctx)
+            if sys.stdout:
+                sys.stdout.flush()  # a full disk is an error of this command, not of the interpreter's exit
+            return result
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except (InputError, OperationError, OSError) as error:
+            _drop_unwritable_output()
             click.echo(f"Error: {printable(str(error))}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _drop_unwritable_output() -> None:
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def printable(text: str) -> str:
@@ -33,7 +60,7 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(VERSION, prog_name="planckd")
 def main() -> None:
     """The recorder and referee of a radiation-thermometry bench."""

@@ -1,5 +1,6 @@
 """Draws a bench's summary for `status` and `watch`."""
 
+import math
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -12,15 +13,24 @@ _STYLES = {"pass": "bold green", "online": "green", "fail": "bold red", "offline
 
 
 def draw(summary: dict[str, Any]) -> RenderableType:
-    parts: list[RenderableType] = [_heading(summary), _instruments(summary)]
-    if summary["sources"]:
-        parts.append(_sources(summary["sources"]))
+    """The most urgent first, since a short terminal cuts off the end."""
+    parts: list[RenderableType] = [_heading(summary)]
     for name, source in summary["sources"].items():
-        if prompt := (source["procedure"] or {}).get("prompt"):
-            parts.append(_text(f"{name} waits: {prompt.get('text')}  (planckd send answer {name})", "bold cyan"))
+        parts += _progress(name, source["procedure"] or {})
     for alert in summary["alerts"]:
         parts.append(_text(f"ALERT {alert.get('kind')} {alert.get('id')}: {alert.get('message')}", "bold red"))
-    return Group(*parts)
+    if summary["sources"]:
+        parts.append(_sources(summary["sources"]))
+    return Group(*parts, _instruments(summary))
+
+
+def _progress(source: str, procedure: dict[str, Any]) -> list[Text]:
+    step = f"{source}, step {procedure.get('step')} of {procedure.get('steps')}"
+    if prompt := procedure.get("prompt"):
+        # Naming the position keeps a late answer from confirming the next question.
+        answer = f"planckd send answer {source} {prompt.get('position') or ''}".rstrip()
+        return [_text(f"{step}: {prompt.get('text')}", "bold cyan"), _text(f"  {answer}", "cyan")]
+    return [_text(f"{step}: {procedure.get('message')}", "cyan")] if procedure.get("state") == "running" else []
 
 
 def _text(value: object, style: str | None = None) -> Text:
@@ -59,7 +69,7 @@ def _instruments(summary: dict[str, Any]) -> Table:
 
 
 def _sources(sources: dict[str, Any]) -> Table:
-    table = _table("Source", "", "Verdict", "")
+    table = _table("Source", "Test", "Verdict", "Why")
     for name, source in sources.items():
         for test in ("verdict", "stability", "uniformity"):
             result = source[test]
@@ -72,7 +82,7 @@ def _detail(result: dict[str, Any]) -> str:
     detail = str(result.get("message"))
     if not result.get("stale"):
         if left := result.get("settling_left"):
-            detail += f" {left // 60:.0f} min {left % 60 // 1:.0f} s to go."
+            detail += f" {math.ceil(left / 60)} min to go." if left > 90 else f" {math.ceil(left)} s to go."
         if result.get("drift") is not None:
             detail += f" Drift {result['drift']:+.3f} °C."
     return detail

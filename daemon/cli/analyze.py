@@ -18,6 +18,7 @@ from planckd.adapters.logs.times import SECONDS
 from planckd.adapters.logs.words import quote
 from planckd.core.durations import Duration, spell
 from planckd.core.errors import InputError
+from planckd.core.limits import shown
 from planckd.core.rules import StabilityRules
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -48,7 +49,7 @@ def _choice(names: Any) -> click.Choice:  # type: ignore[type-arg]
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--json", "as_json", is_flag=True, help="Print every window, as JSON.")
 def analyze(path: Path, as_json: bool, **given: Any) -> None:
-    """Judge the stability of a log from other software (CSV, TSV or xlsx)."""
+    """Judge the stability of a CSV, TSV or xlsx log."""
     rules, options = _rules(given), _options(given)
     with closing(Analysis(rules, given["setpoint"])) as analysis:
         with open_log(path, options) as log:
@@ -140,7 +141,9 @@ def _print_text(log: Log, analysis: Analysis) -> None:
     counts = ", ".join(f"{count} {verdict}" for verdict, count in analysis.verdicts.items() if count) or "none"
     say(f"Windows  {counts} ({spell(rules.window)} long, a sample every {spell(rules.interval)})")
     if worst := analysis.worst:
-        say(f"Worst    {worst.value:g} °C, in the window ending at {_clock(worst.at)}")
+        say(
+            f"Worst    {shown(worst.value or 0.0, worst.limit or 0.0):g} °C, in the window ending at {_clock(worst.at)}"
+        )
     for note in (*log.notes, *analysis.notes()):
         say(f"Note     {note}")
     if analysis.latest:

@@ -33,8 +33,16 @@ def check(path: Path) -> None:
 def _describe(rules: SourceRules) -> str:
     stability = rules.stability
     parts = [f"{rules.channel} over {spell(stability.window)}, after {spell(stability.settle)} of settling"]
+    if rules.controller:
+        parts.append(f"setpoint from {rules.controller}")
+    else:
+        parts.append("no known setpoint" if rules.setpoint is None else f"setpoint {rules.setpoint:g} °C")
     if not rules.uniformity.required:
         parts.append("the verdict rests on stability alone")
+    elif rules.uniformity.channels:
+        parts.append("uniformity from five fixed channels")
+    else:
+        parts.append("a pass needs an aimed run (planckd send uniformity)")
     if rules.channel.partition(".")[0] == rules.controller:
         parts.append(
             "this is the controller's own display, where the method asks for a pyrometer that views the source"

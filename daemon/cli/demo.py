@@ -36,7 +36,7 @@ def demo(seconds: float | None, keep: bool) -> None:
     began = time.monotonic()
     window = _BRISK_WINDOW if seconds and seconds < _BRISK_BELOW else _WINDOW
     with interrupts() as interrupted, Children() as children, Bench(children.directory) as bench:
-        source = Source(25, lag=window / 6)
+        source = Source(25, lag=window / 6, overshoot=0.002)  # stays in the band, so the one alert is the drift
         bench.add("bb", Fluke418x(source))
         pyrometer = bench.add("kt19", Heitronics(source, noise=0.004))
         name, port = broker.start(children)

@@ -1,5 +1,7 @@
-import contextlib
 import json
+import math
+import sys
+import unicodedata
 from typing import Any
 
 import click
@@ -23,7 +25,7 @@ def send(config: Config, command: str, words: tuple[str, ...]) -> None:
     \b
     planckd send setpoint main 80
     planckd send uniformity main
-    planckd send answer
+    planckd send answer main top
     planckd send abort main
     planckd send rebaseline main long_term=true
     planckd send history main last=10min
@@ -36,6 +38,8 @@ def send(config: Config, command: str, words: tuple[str, ...]) -> None:
     click.echo(json.dumps(reply, ensure_ascii=False))
     if not reply.get("ok"):
         raise OperationError(str(reply.get("error")))
+    if command == "uniformity" and sys.stderr.isatty():
+        click.echo("Aim at the center, then `planckd send answer center`. `planckd watch` shows each step.", err=True)
 
 
 def _fields(command: str, words: tuple[str, ...], config: Config) -> dict[str, Any]:
@@ -46,6 +50,8 @@ def _fields(command: str, words: tuple[str, ...], config: Config) -> dict[str, A
     types = {field.name: field.type for field in msgspec.structs.fields(kind)}
     for word in words:
         key, equals, text = word.partition("=")
+        if not equals and word.startswith("--"):
+            raise click.NoSuchOption(word)
         if not equals:
             is_source = word in config.sources or "value" not in types or (len(words) > 1 and word == words[0])
             key, text = "source" if is_source and "source" not in fields else "value", word
@@ -54,8 +60,25 @@ def _fields(command: str, words: tuple[str, ...], config: Config) -> dict[str, A
             raise InputError(f"{key} is given twice; write KEY=VALUE to say what {word!r} is")
         fields[key] = text
         if types.get(key) != str | None and key != "id":
-            with contextlib.suppress(ValueError):
-                fields[key] = msgspec.json.decode(text)
+            fields[key] = _number(key, text) if types.get(key) is float else _json_or_text(text)
     if (source := fields.get("source")) is not None and source not in config.sources:
         raise InputError(f"source: {source!r} is unknown; {suggest(source, config.sources)}")
     return fields
+
+
+def _number(key: str, text: str) -> float:
+    """As typed, which JSON is too strict for: +80, .5, or full-width digits."""
+    try:
+        number = float(unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        number = math.nan
+    if "_" in text or not math.isfinite(number):
+        raise InputError(f"{key}: {text!r} is not a number; write it as in 80 or 80.5, with no unit")
+    return number
+
+
+def _json_or_text(text: str) -> Any:
+    try:
+        return msgspec.json.decode(text)
+    except (ValueError, RecursionError):
+        return text

@@ -238,3 +238,8 @@ def test_uniformity_does_not_outlive_a_plate_that_is_no_longer_polled():
     assert rig.last(Verdict).verdict == "pass"
     assert not passes(rig.run(100, plate={"center": None}))
     assert rig.last(Verdict).reason == "uniformity-gap"
+
+
+def test_settling_gives_way_to_filling_with_no_word_of_a_missing_reading():
+    rig = Rig(rules(controller="bb", settle=20))
+    assert {event.reason for event in only(Verdict, rig.run(40))} == {"settling", "filling"}
