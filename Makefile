@@ -5,10 +5,13 @@ DEBIAN_PACKAGES = mosquitto influxdb
 BIN = .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: test demo lint types layers servers format clean
+.PHONY: test soak demo lint types layers servers format clean
 
 test: .venv/.installed lint types layers servers
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+soak: servers
+	PYTHONPATH=tests $(BIN)/python -m soak $(ARGS)
 
 demo: .venv-demo/.installed
 	@.venv-demo/bin/planckd demo $(ARGS)
