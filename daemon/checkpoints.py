@@ -8,6 +8,7 @@ import structlog
 
 from planckd.adapters.journal.reader import JournalReader
 from planckd.adapters.journal.writer import Journal
+from planckd.core import snapshot
 from planckd.core.errors import InputError, OperationError
 from planckd.core.judge import Judge
 from planckd.core.readings import Fault, Reading
@@ -15,6 +16,9 @@ from planckd.daemon.config import Config
 from planckd.daemon.timeline import Timeline
 
 log = structlog.get_logger()
+#: A window of thousands of ticks would wear the SD card if it were saved at each. Stored readings bridge the time.
+_BYTES_PER_SECOND = 4000
+_SMALL = 8000  # bytes, which cost no more than the commit itself
 
 
 class _Checkpoint(msgspec.Struct):
@@ -38,9 +42,20 @@ def instruments_digest(judge: Judge, config: Config) -> bytes:
 class Checkpoints:
     def __init__(self, journal: Journal, reader: JournalReader, timeline: Timeline, boot: str | None) -> None:
         self._journal, self._reader, self._timeline, self._boot = journal, reader, timeline, boot
+        self._large: dict[str, tuple[bytes, float]] = {}  # by source: its essentials as last saved, and when
 
     def save(self, judge: Judge, digest: bytes, now: float) -> None:
-        saved = _Checkpoint(judge.snapshot(), digest, self._boot, now, self._timeline.offset_ns, self._journal.position)
+        data, offset_ns = judge.snapshot(), self._timeline.offset_ns
+        before = self._large.pop(judge.name, None)
+        if len(data) > _SMALL:
+            state = snapshot.decode(data, judge.name)
+            lasting = state.rules, state.baselines, state.alerts.active, state.off_center, state.not_before
+            essentials = msgspec.msgpack.encode((lasting, digest, offset_ns), enc_hook=float)
+            if before and before[0] == essentials and now - before[1] < len(data) / _BYTES_PER_SECOND:
+                self._large[judge.name] = before
+                return
+            self._large[judge.name] = essentials, now
+        saved = _Checkpoint(data, digest, self._boot, now, offset_ns, self._journal.position)
         self._journal.keep(f"source/{judge.name}", msgspec.msgpack.encode(saved))
 
     def restore(self, judge: Judge, digest: bytes, now: float) -> None:
@@ -61,7 +76,8 @@ class Checkpoints:
 
     def _resumable(self, saved: _Checkpoint, judge: Judge, now: float) -> list[Reading] | None:
         interval = judge.rules.stability.interval
-        if saved.boot is None or saved.boot != self._boot or not 0 <= now - saved.at < 3 * interval:
+        oldest = 3 * interval + len(saved.judge) / _BYTES_PER_SECOND
+        if saved.boot is None or saved.boot != self._boot or not 0 <= now - saved.at < oldest:
             return None
         try:
             readings = list(self._readings_since(saved, judge))

@@ -1,6 +1,7 @@
 """The one thread that owns the daemon's state. It feeds readings, commands and time to the judges, and passes on what
 comes back. It waits for the disk, but never for a network or a port."""
 
+import contextlib
 import queue
 import time
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from planckd.adapters.clock import Clock
 from planckd.adapters.journal.reader import JournalReader
 from planckd.adapters.journal.writer import Journal
 from planckd.adapters.mqtt.uplink import Uplink
-from planckd.core.errors import InputError
+from planckd.core.errors import InputError, OperationError
 from planckd.core.readings import Reading
 from planckd.daemon import VERSION
 from planckd.daemon.alerts import Alerts
@@ -78,7 +79,8 @@ class Engine:
                 wait = _BUSY_TURN if self._turn(now) else _TURN
             self._finish()
         except BaseException:
-            self.journal.commit()  # the readings are sound, whatever else went wrong
+            with contextlib.suppress(OperationError):  # the first cause is the one to report
+                self.journal.commit()  # the readings are sound, whatever else went wrong
             raise
         finally:
             self._reader.close()
@@ -109,8 +111,9 @@ class Engine:
             time.sleep(0.002)
         self.recorder.audit("started", version=VERSION)
         self.recorder.announce(self.alerts.restored(self.now()))
-        self.ready = True
         self._configure(self.config)
+        self.ready = True
+        self._tell_status()
         log.info("started", bench=self.config.bench.id, version=VERSION, run=self.journal.run)
 
     def _configure(self, config: Config) -> None:
@@ -177,6 +180,7 @@ class Engine:
             log.warning("the wall clock stepped; polls and windows are unaffected", seconds=round(step, 3))
             self.sources.save(everything=True)  # a checkpoint holds the offset by which later readings are replayed
             self.recorder.audit("clock-stepped", seconds=round(step, 6))
+            self.recorder.restate_passes()
 
     def _tell_status(self, state: str = "online") -> None:
         if not self.ready:
@@ -205,6 +209,9 @@ class Engine:
         self.commands.close()
         self.recorder.announce(self.sources.farewell() + self.instruments.farewell())
         self.recorder.audit("stopped")
+        if self.recorder.error:
+            self.journal.make_room()
+            self.recorder.commit()
         self.storage.stop()
         self._tell_status("offline")
         self.uplink.close()

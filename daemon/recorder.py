@@ -16,6 +16,7 @@ from planckd.daemon.timeline import Timeline
 
 _encode = msgspec.json.Encoder().encode
 _WITHHELD = {"verdict": "pending", "reason": "storage", "message": "No pass is given while it can't be recorded."}
+_STALE = {"verdict": "pending", "reason": "stale", "message": "This pass had expired before it could be given."}
 
 
 class Note(NamedTuple):
@@ -27,6 +28,10 @@ class Note(NamedTuple):
     retain: bool = True
     state: object = None  # a note that repeats its topic's state waits for no commit; None never repeats
     expires: float | None = None
+
+
+def _passes(note: Note) -> bool:
+    return note.expires is not None and note.fields.get("verdict") == "pass"
 
 
 def fields_of(event: msgspec.Struct, *omit: str) -> dict[str, Any]:
@@ -49,12 +54,12 @@ class Recorder:
         self._uplink.publish(entry, self._journal.append(entry))
 
     def announce(self, notes: Sequence[Note]) -> None:
-        """A change is committed, with the readings behind it, before anyone hears of it."""
+        """A change, and every `pass`, is committed with the readings behind it before anyone hears of it."""
         changed, numbered = False, []
         for note in notes:
             if last := self._latest.get(note.topic):
                 note = note._replace(at=max(note.at, last.at + 2e-6))  # or InfluxDB would merge the two
-            changed |= note.state is None or last is None or note.state != last.state
+            changed |= note.state is None or last is None or note.state != last.state or _passes(note)
             self._latest[note.topic] = note
             self._seq[note.topic] += 1
             numbered.append((note, self._seq[note.topic]))
@@ -70,7 +75,7 @@ class Recorder:
             entry = self._stamp(note, seq)
             self._uplink.publish(entry, self._journal.append(entry), retain=note.retain)
         if self.error and not was_failing:
-            self._restate_passes()
+            self.restate_passes()
 
     def audit(self, event: str, **details: object) -> None:
         """Something that was done to the bench, as against measured on it."""
@@ -89,7 +94,7 @@ class Recorder:
         was_failing = self.error is not None
         self._commit([])
         if was_failing != (self.error is not None):
-            self._restate_passes()
+            self.restate_passes()
         return self.error is None
 
     def _commit(self, entries: Sequence[Entry]) -> bool:
@@ -105,10 +110,10 @@ class Recorder:
             hook()
         return True
 
-    def _restate_passes(self) -> None:
-        """Withdraws every standing `pass` when commits begin to fail, and gives it back when they work again."""
+    def restate_passes(self) -> None:
+        """Says every standing `pass` again: withdrawn while commits fail, and else with its expiry on today's clock."""
         now = self._now()
-        passes = [note for note in self._latest.values() if note.expires and note.fields.get("verdict") == "pass"]
+        passes = [note for note in self._latest.values() if _passes(note)]
         if passes:
             self.announce([note._replace(at=now, state=None) for note in passes])
 
@@ -116,6 +121,8 @@ class Recorder:
         fields = dict(note.fields)
         if note.expires is not None:
             fields["expires"] = rfc3339(self._timeline.wall_ns(note.expires))
+            if _passes(note) and note.expires <= self._now():  # the engine was held up, or the process paused
+                fields |= _STALE
         if self.error:
             fields |= _WITHHELD if fields.get("verdict") == "pass" else {}
             fields["journalled"] = False

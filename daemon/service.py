@@ -15,35 +15,44 @@ from planckd.daemon.engine import Engine
 from planckd.daemon.threads import Threads
 
 _WATCH_EVERY = 0.1
+LAST_WORDS = 10  # seconds
 
 
 def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patience: float = 30) -> None:
     """Runs until SIGTERM or SIGINT. Raises OperationError once a thread dies, or hangs for `patience` seconds."""
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, lambda number, _frame: signals.put(number))
+    for each in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(each, lambda number, _frame: signals.put(number))
     threads = Threads()
     engine = Engine(_load(path), clock or Clock(), threads, patience=patience, trace=trace)
     thread = threads.start("engine", engine.run, lambda: engine.progress, patience)
 
-    ready, fed_for = False, 0.0
-    while (trouble := threads.trouble(_WATCH_EVERY)) is None and thread.is_alive():
+    ready, fed_for, waited = False, 0.0, 0.0
+    while (trouble := threads.trouble(waited)) is None and thread.is_alive():
         if engine.ready and not ready:
             ready = True
             notify("READY=1")
-        if (fed_for := fed_for - _WATCH_EVERY) <= 0 and threads.all_moving():
+        if (fed_for := fed_for - waited) <= 0 and threads.all_moving():
             fed_for = _watchdog_period()
             notify("WATCHDOG=1")
-        with contextlib.suppress(queue.Empty):
-            if signals.get(timeout=_WATCH_EVERY) == signal.SIGHUP:
-                _reload(engine, path)
-            else:
-                notify("STOPPING=1")
-                engine.stop()
+        try:
+            number, waited = signals.get(timeout=_WATCH_EVERY), 0
+        except queue.Empty:
+            waited = _WATCH_EVERY
+            continue
+        if number == signal.SIGHUP:
+            _reload(engine, path)
+        else:
+            notify("STOPPING=1")
+            engine.stop()
+    # Python waits for some threads before it exits, and a hung one may hold the log. SIGALRM waits for nothing.
+    signal.alarm(2 * LAST_WORDS)
     if trouble := trouble or threads.trouble(0):
         engine.stop()
-        thread.join(min(patience, 10))
+        thread.join(min(patience, LAST_WORDS))
         raise OperationError(f"stopping, because {trouble}")
+    if unwritten := engine.journal.unwritten:
+        raise OperationError(f"{unwritten} messages never reached the disk, as {engine.recorder.error}")
 
 
 def notify(state: str) -> None:

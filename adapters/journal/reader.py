@@ -1,5 +1,6 @@
 """Reads a journal, from any thread or process, whether or not a daemon is writing it."""
 
+import contextlib
 import sqlite3
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -10,7 +11,8 @@ from typing import Any
 import structlog
 
 from planckd.adapters.entries import Batch, Entry
-from planckd.adapters.journal.format import SLACK_NS, check_version, is_damage, unpack
+from planckd.adapters.journal import salvage
+from planckd.adapters.journal.format import FAILURES, SLACK_NS, Row, is_damage, next_row, open_read_only, unpack
 from planckd.core.errors import OperationError
 
 log = structlog.get_logger()
@@ -26,11 +28,17 @@ class JournalReader:
         self.broken = False  # the file's own structure is damaged
         self._db: sqlite3.Connection | None = None
         self._inode = 0
+        self._immutable = False
 
     def close(self) -> None:
         if self._db is not None:
             self._db.close()
             self._db = None
+
+    def check(self) -> None:
+        """Raises OperationError unless the file opens as a journal."""
+        self._follow_replacement()
+        self._query("SELECT last FROM batches LIMIT 0")
 
     def after(self, position: int, limit: int) -> Batch | None:
         """Consecutive entries that follow `position`: whole batches, until there are `limit`."""
@@ -38,54 +46,63 @@ class JournalReader:
         entries: list[Entry] = []
         last = position
         while len(entries) < limit:
-            rows = self._query("SELECT first, last, entries FROM batches WHERE last > ? ORDER BY last LIMIT 1", last)
-            if not rows or (entries and rows[0][0] > last + 1):  # retention left a hole
+            row = self._next(last)
+            if row is None or (entries and row.first > last + 1):  # retention left a hole
                 break
-            first, end, blob = rows[0]
-            part = self._unpack(first, end, blob)
-            if entries and not part:
+            with self._reading():
+                part = unpack(row) if entries else self._unpack(row)
+            if part is None:  # damaged: the next call counts it
                 break
-            entries += part[max(0, last + 1 - first) :]
-            last = end
+            entries += part[max(0, last + 1 - row.first) :]
+            last = row.last
         return Batch(last, entries) if last > position else None
 
-    def between(self, start_ns: int | None = None, end_ns: int | None = None, *, up_to: int = _END) -> Iterator[Entry]:
+    def between(
+        self, start_ns: int | None = None, end_ns: int | None = None, *, up_to: int = _END, past_damage: bool = False
+    ) -> Iterator[Entry]:
         """Entries timed from `start_ns` up to and including `end_ns`, in the order of their writing.
 
-        Batches past the position `up_to` are left out.
+        Batches past the position `up_to` are left out. With `past_damage`, damaged pages only set `broken`.
         """
         self._follow_replacement()
         start = -_END if start_ns is None else start_ns
         end = _END if end_ns is None else end_ns
+        position = 0
+        try:
+            for row in self._rows_between(start, end, up_to):
+                yield from (entry for entry in self._unpack(row) if start <= entry.time_ns <= end)
+                position = row.last
+        except OperationError:
+            if not (past_damage and self.broken and self._db):
+                raise
+            for row, entries in salvage.batches(self._db, position):
+                if row.last <= up_to:
+                    yield from (entry for entry in entries if start <= entry.time_ns <= end)
+
+    def _rows_between(self, start: int, end: int, up_to: int) -> Iterator[Row]:
         head = self._query("SELECT coalesce(max(last), 0) FROM batches WHERE last <= ?", up_to)[0][0]
-        firsts = [first for (first,) in self._query("SELECT first FROM spans WHERE first <= ? ORDER BY first", head)]
-        for low, high in pairwise([*firsts, head + 1]):
-            position = self._seek(range(low, high), start)
-            while rows := self._query(
-                "SELECT first, last, earliest_ns, entries FROM batches WHERE last >= ? AND last < ? LIMIT 1",
-                position,
-                high,
-            ):
-                first, last, earliest, blob = rows[0]
-                if earliest - SLACK_NS > end:
+        firsts = self._query("SELECT first FROM spans WHERE first > 1 AND first <= ?", head)
+        for low, high in pairwise([1, *sorted(first for (first,) in firsts), head + 1]):
+            position = (low if start == -_END else self._seek(range(low, high), start)) - 1
+            while (row := self._next(position)) and row.first < high:
+                if row.earliest_ns - SLACK_NS > end:
                     break
-                yield from (entry for entry in self._unpack(first, last, blob) if start <= entry.time_ns <= end)
-                position = last + 1
+                yield row
+                position = row.last
 
     def _seek(self, span: range, time_ns: int) -> int:
         def latest(position: int) -> int:
-            rows = self._query(
-                "SELECT latest_ns FROM batches WHERE last >= ? AND last < ? LIMIT 1", position, span.stop
-            )
-            return int(rows[0][0]) if rows else _END
+            row = self._next(position - 1)
+            return row.latest_ns if row and row.last < span.stop else _END
 
         return span.start + bisect_left(span, time_ns, key=latest)
 
-    def _unpack(self, first: int, last: int, blob: bytes) -> list[Entry]:
-        entries = unpack(blob)
+    def _unpack(self, row: Row) -> list[Entry]:
+        with self._reading():
+            entries = unpack(row)
         if entries is None:
-            self.unreadable += last - first + 1
-            log.error("skipped a damaged batch of the journal", first=first, last=last)
+            self.unreadable += row.last - row.first + 1
+            log.error("skipped a damaged batch of the journal", first=row.first, last=row.last)
         return entries or []
 
     def _follow_replacement(self) -> None:
@@ -96,30 +113,34 @@ class JournalReader:
         if inode != self._inode:
             self.close()
             self._inode, self.broken = inode, False
+        elif self._immutable:  # such a connection never sees what is written later
+            self.close()
+
+    def _next(self, position: int) -> Row | None:
+        with self._reading() as db:
+            return next_row(db, position)
 
     def _query(self, sql: str, *arguments: int) -> list[Any]:
+        with self._reading() as db:
+            return db.execute(sql, arguments).fetchall()
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
         try:
             self._db = self._db or self._open()
-            return self._db.execute(sql, arguments).fetchall()
-        except sqlite3.Error as error:
+            yield self._db
+        except FAILURES as error:
             self.broken |= is_damage(error)
             raise OperationError(f"{self.path} can't be read: {error}") from None
 
     def _open(self) -> sqlite3.Connection:
+        self._immutable = False
         try:
-            return self._connect("mode=ro")
+            return open_read_only(self.path)
         except sqlite3.OperationalError:
             # Even a reader needs to make SQLite's side files. With no log beside it, the file is whole without them.
-            if Path(f"{self.path}-wal").exists():
-                raise
-            return self._connect("immutable=1")
-
-    def _connect(self, options: str) -> sqlite3.Connection:
-        db = sqlite3.connect(f"{self.path.absolute().as_uri()}?{options}", uri=True, check_same_thread=False)
-        try:
-            check_version(db.execute("PRAGMA user_version").fetchone()[0], self.path)
-            db.execute("PRAGMA cache_size = 32")
-        except BaseException:
-            db.close()
-            raise
-        return db
+            with contextlib.suppress(FileNotFoundError):
+                if Path(f"{self.path}-wal").stat().st_size:
+                    raise
+            self._immutable = True
+            return open_read_only(self.path, "immutable=1")

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
+from planckd.adapters.journal.format import next_row
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
 from planckd.core.rules import Table
@@ -56,6 +57,9 @@ def prune(db: sqlite3.Connection, settings: JournalSettings, odometer: float, ow
     Age is running time, so that a wall clock set years ahead can't empty the journal. Age alone never drops what is
     owed.
     """
+    db.execute(
+        "DELETE FROM spans WHERE first < (SELECT max(first) FROM spans WHERE first <= (SELECT min(last) FROM batches))"
+    )
     oldest = odometer - settings.max_age if settings.max_age else float("-inf")
     delivered = undelivered = 0
     for step, (first, last, written) in enumerate(_delivered(db, owed)):
@@ -74,9 +78,9 @@ def prune(db: sqlite3.Connection, settings: JournalSettings, odometer: float, ow
 def _delivered(db: sqlite3.Connection, owed: Sequence[range]) -> Iterator[tuple[int, int, float]]:
     """Batches that nobody is owed, oldest first."""
     position = 0
-    while row := db.execute("SELECT first, last, odometer FROM batches WHERE last > ? LIMIT 1", (position,)).fetchone():
-        first, position, _ = row
+    while row := next_row(db, position):
+        first, position = row.first, row.last
         if clashes := [span.stop - 1 for span in owed if span and span.start <= position and first < span.stop]:
             position = max(position, *clashes)
         else:
-            yield row
+            yield first, position, row.odometer

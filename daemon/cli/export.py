@@ -40,8 +40,10 @@ def export(path: Path, start: str | None, end: str | None, events: bool, journal
     if start_ns is not None and end_ns is not None and start_ns > end_ns:
         raise InputError("--from is later than --to")
     with closing(JournalReader(journal or Path(load(path).bench.data_dir) / FILE_NAME)) as reader:
-        reader.after(sys.maxsize, 1)  # a journal that can't be read is refused before any header is printed
-        (_write_events if events else _write_readings)(reader.between(start_ns, end_ns))
+        reader.check()  # a journal that can't be read is refused before any header is printed
+        (_write_events if events else _write_readings)(reader.between(start_ns, end_ns, past_damage=True))
+        if reader.broken:
+            raise OperationError(f"part of {reader.path} is damaged, and was left out; the rest was exported")
         if reader.unreadable:
             raise OperationError(f"{reader.unreadable} messages in {reader.path} are damaged, and were left out")
 
