@@ -5,10 +5,12 @@ import os
 import select
 import socket
 import termios
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 from urllib.parse import urlsplit
 
 import structlog
@@ -55,9 +57,11 @@ class Port(NamedTuple):
     def parse(cls, text: str) -> "Port":
         if text.startswith("/") and text.isprintable() and text == text.strip():
             return cls("serial", os.path.normpath(text))
+        if "@" in text:  # never quoted back
+            raise InputError("port must not hold a user or password")
         with suppress(ValueError):
             url = urlsplit(text)
-            bare = url.path in ("", "/") and not (url.query or url.fragment or "@" in url.netloc or " " in text)
+            bare = url.path in ("", "/") and not (url.query or url.fragment or " " in text)
             if bare and url.hostname and url.hostname.encode("idna") and url.port != 0:
                 if url.scheme == "tcp":
                     return cls("tcp", url.hostname, url.port or 502)
@@ -67,6 +71,10 @@ class Port(NamedTuple):
             f"port {text!r} is none of: a device's full path (/dev/ttyUSB0), socket://host:port for a serial server, "
             "tcp://host:port for Modbus TCP"
         )
+
+    def resolved(self) -> tuple[str, int]:
+        """Equal for two spellings of one port, as the links lead now."""
+        return os.path.realpath(self.location) if self.scheme == "serial" else self.location, self.number
 
     def __str__(self) -> str:
         if self.scheme == "serial":
@@ -101,6 +109,7 @@ class Link:
         self._trouble = ""
         self._next_opening = self._heard_at = float("-inf")
         self._silences = 0
+        self._lookup: Future[list[Any]] | None = None
         self._bell, self._bell_push = socket.socketpair()
         self._bell_push.setblocking(False)
         self._idle, self._input = select.poll(), select.poll()
@@ -237,9 +246,34 @@ class Link:
         except OSError:
             return True
 
+    def _addresses(self) -> list[Any]:
+        """A name is looked up on a thread of its own, one at a time, since nothing can interrupt a look-up."""
+        with suppress(socket.gaierror):
+            return socket.getaddrinfo(*self.port[1:], type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)
+        if self._lookup is None:
+            self._lookup = Future()
+            threading.Thread(target=self._look_up, args=[self._lookup], name="look-up", daemon=True).start()
+        deadline = self.now() + CONNECT_TIMEOUT
+        while not self._lookup.done():
+            if self.stopped:
+                raise StoppedError
+            if (left := deadline - self.now()) <= 0:
+                raise OSError("the name server doesn't answer")  # a later try takes its answer
+            self.idle(min(left, 1.0))
+            self.heartbeat()
+        lookup, self._lookup = self._lookup, None
+        return lookup.result()
+
+    def _look_up(self, lookup: Future[list[Any]]) -> None:
+        try:
+            lookup.set_result(socket.getaddrinfo(*self.port[1:], type=socket.SOCK_STREAM))
+        except Exception as error:
+            lookup.set_exception(error)
+        self.wake()
+
     def _connect(self) -> _Device:
         code = errno.EHOSTUNREACH
-        for family, kind, _, _, address in socket.getaddrinfo(*self.port[1:], type=socket.SOCK_STREAM):
+        for family, kind, _, _, address in self._addresses():
             with socket.socket(family, kind) as peer:
                 peer.setblocking(False)
                 peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -37,6 +37,7 @@ class Driver(ABC):
         self.identity: Identity | None = None
         self.units: str | None = None  # what the instrument itself is set to
         self.warning: str | None = None  # trouble that `read` saw, in words that stay the same while it lasts
+        self.writes = 0  # begun, whatever came of them
         self.address = settings.bus_address()
         self._ranges = {name: settings.range_of(name) or (-math.inf, math.inf) for name in settings.channel_names()}
         self._opening = 0
@@ -149,6 +150,7 @@ class Controller(Driver):
                 return found
             if abs(wanted - value) > 0.001:  # rounding must not carry it out of the range
                 permit_setpoint(self.settings, wanted)
+            self.writes += 1
             self._write_setpoint(wanted)
             found = self._read_setpoint()
             if self.units == units:  # otherwise the number may have been taken in the wrong unit: mend that

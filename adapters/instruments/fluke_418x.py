@@ -15,6 +15,9 @@ _NUMBER = re.compile(r"[-+]?\d{1,4}[.,]\d{1,6}")  # the decimal mark is a settin
 _UNIT = re.compile("[CF]")
 _FLAG = re.compile("[01]")
 _ANY_VALUE = re.compile(r"[-+\d.,]+|[CF]")
+# A broken sensor shows only as an abnormal number. Setpoints span −15 to 120 °C and 25 to 500 °C, and these ends
+# leave room for a cold start, an overshoot and the emissivity compensation.
+_PLAUSIBLE = {"4180": (-50.0, 150.0), "4181": (-50.0, 625.0)}
 
 
 class Fluke418xSettings(Settings, kw_only=True):
@@ -30,8 +33,9 @@ class Fluke418x(Controller):
     def identify(self) -> Identity:
         match = ask_identity(self, "*IDN?", _IDENTITY, stale=_ANY_VALUE)
         model = match[2].strip()
-        if model not in ("4180", "4181"):
+        if model not in _PLAUSIBLE:
             raise FaultError(Fault.WRONG_INSTRUMENT, f"{match[0]!r} is not a Fluke 4180 or 4181")
+        self._ranges["temperature"] = self.settings.range or _PLAUSIBLE[model]
         return Identity(model, match[0])
 
     def read(self) -> dict[str, float | Fault]:

@@ -1,7 +1,6 @@
 """The keys of an `[instruments.<id>]` table that every driver has, and the rules for sharing a port."""
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from itertools import combinations
@@ -97,8 +96,7 @@ def check_shared_ports(instruments: Mapping[str, Settings]) -> None:
     """Refuse instruments that name one port but can't share it."""
     sharing: dict[tuple[str, int], list[str]] = {}
     for name, settings in instruments.items():
-        scheme, location, number = Port.parse(settings.port)
-        sharing.setdefault((os.path.realpath(location) if scheme == "serial" else location, number), []).append(name)
+        sharing.setdefault(Port.parse(settings.port).resolved(), []).append(name)
     for names in sharing.values():
         for first, second in combinations(names, 2):
             if clash := _clash(instruments[first], instruments[second]):

@@ -1,5 +1,6 @@
 import os
 import socket
+import threading
 import time
 
 import pytest
@@ -139,3 +140,28 @@ def test_a_long_wait_beats_and_can_be_stopped(link_to):
         link.heartbeat = link.stop
         with pytest.raises(StoppedError):
             link.receive(link.now() + 3600)
+
+
+def test_a_stalled_look_up_can_be_stopped_and_its_answer_is_used_later(link_to, monkeypatch):
+    answered, look_up = threading.Event(), socket.getaddrinfo
+
+    def stalling(host, port, **options):
+        if "flags" in options:
+            return look_up(host, port, **options)
+        answered.wait()
+        return look_up("127.0.0.1", port, **options)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        monkeypatch.setattr(socket, "getaddrinfo", stalling)
+        stopped, patient = (link_to(f"socket://localhost:{server.getsockname()[1]}") for _ in range(2))
+        stopped.heartbeat = stopped.stop
+        with pytest.raises(StoppedError):
+            stopped.open()
+        patient.heartbeat = lambda: setattr(patient.now, "ahead", 10)
+        with pytest.raises(FaultError, match="name server"):
+            patient.open()
+        answered.set()
+        patient.now.ahead = 20
+        patient.heartbeat = lambda: None
+        patient.open()
+        assert patient.openings == 1

@@ -34,7 +34,7 @@ def modbus(request, value):
 
 #: The keys, and a far end whose temperature is `value`.
 CASES = {
-    "fluke-418x": ({}, fluke),
+    "fluke-418x": ({"range": [0, 9999]}, fluke),
     "heitronics": ({}, heitronics),
     "eurotherm": ({}, eurotherm),
     "modbus": ({"channels": {"temperature": {"register": 0}, "other": {"register": 9}}}, modbus),

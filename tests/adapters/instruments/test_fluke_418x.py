@@ -91,3 +91,22 @@ def test_another_instrument(reply):
     with pytest.raises(FaultError) as caught:
         stepped("fluke-418x", lambda _: reply.encode() + b"\r").poll()
     assert caught.value.fault is Fault.WRONG_INSTRUMENT
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "reply", "expected"),
+    [
+        ("4180", {}, "140.000", 140),
+        ("4180", {}, "500.000", Fault.OVER_RANGE),
+        ("4181", {}, "500.000", 500),
+        ("4181", {}, "5.000", 5),
+        ("4181", {}, "1000.000", Fault.OVER_RANGE),
+        ("4181", {}, "-273.000", Fault.UNDER_RANGE),
+        ("4180", {"range": [0, 100]}, "110.000", Fault.OVER_RANGE),
+    ],
+)
+def test_a_temperature_that_the_model_cannot_reach_is_a_fault(model, keys, reply, expected):
+    device = Fluke()
+    device.replies |= {"*IDN?": f"FLUKE,{model},A79002,1.00", "SOUR:SENS:DATA?": reply}
+    values, faults = stepped("fluke-418x", device, **keys).poll()
+    assert (values | faults)["temperature"] == expected
