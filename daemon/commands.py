@@ -12,7 +12,8 @@ from planckd.core.errors import InputError, OperationError
 from planckd.core.events import Event
 from planckd.core.judge import Judge
 from planckd.daemon import requests
-from planckd.daemon.history import Historian, Query
+from planckd.daemon.history import MAX_ROWS, Historian, Query
+from planckd.daemon.poller import UnconfirmedError
 from planckd.daemon.requests import Allowance, Answer, History, Rebaseline, Request, Setpoint
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 T = TypeVar("T")
 Fields = dict[str, Any]
+_MAX_ERROR = 500  # characters, since an error may quote the command
 
 
 class Commands:
@@ -29,8 +31,9 @@ class Commands:
     def __init__(self, engine: "Engine") -> None:
         self._engine = engine
         self._historian = Historian(engine.journal.path)
-        # Two allowances, so that a flood of nonsense can't lock an operator out.
-        self._accepted, self._refused = Allowance(engine.now()), Allowance(engine.now())
+        # Apart, so that a flood of nonsense or of queries can't lock an operator out.
+        self._changes, self._queries, self._refused = (Allowance(engine.now()) for _ in range(3))
+        self._logged = Allowance(engine.now(), rate=0.1, burst=20)  # the audit trail has them all
 
     def receive(self, payload: bytes, *, retained: bool) -> None:
         if not payload:  # someone is clearing a retained command
@@ -43,9 +46,9 @@ class Commands:
                 raise InputError("a retained command is never run; publish it without the retain flag")
             request = requests.read_request(data)
             self._admit(request, data)
-        except (InputError, OperationError) as error:
+        except Exception as error:
             if self._refused.take(self._engine.now()):
-                self._engine.recorder.tell("reply", {"id": command_id, "ok": False, "error": str(error)})
+                self._engine.recorder.tell("reply", {"id": command_id, **self._failure(error)})
             return
         self._answer_with(request, partial(getattr(self, f"_{request.command.replace('-', '_')}"), request))
 
@@ -59,7 +62,7 @@ class Commands:
         changes = not isinstance(request, History)
         if changes and engine.journal.has_run(str(request.id)):
             raise InputError("a command with this id has been received before; give each command a new id")
-        if not self._accepted.take(engine.now()):
+        if not (self._changes if changes else self._queries).take(engine.now()):
             raise OperationError(f"more than {requests.RATE} commands a second")
         if not changes:
             return
@@ -72,19 +75,29 @@ class Commands:
     def _answer_with(self, request: Request, action: Callable[[], Fields | None]) -> None:
         try:
             fields = action()
-        except (InputError, OperationError) as error:
-            fields = {"ok": False, "error": str(error)}
+        except Exception as error:
+            fields = self._failure(error)
         if fields is None:
             return
         reply = {"id": request.id, "ok": True, **fields}
         if not isinstance(request, History):
-            log.info("command", command=request.command, **reply)
+            if self._logged.take(self._engine.now()):
+                log.info("command", command=request.command, **reply)
             self._engine.recorder.audit("reply", reply=reply)
         self._engine.recorder.tell("reply", reply)
 
-    def _later(self, request: Request, future: Future[T], finish: Callable[[T], Fields]) -> None:
+    def _failure(self, error: Exception) -> Fields:
+        """Not even a bug lets a command end the daemon."""
+        if isinstance(error, InputError | OperationError):
+            text = str(error)
+            return {"ok": False, "error": text if len(text) <= _MAX_ERROR else f"{text[:200]}…{text[-200:]}"}
+        if self._logged.take(self._engine.now()):
+            log.error("a command met a bug", exc_info=error)
+        return {"ok": False, "error": f"the command met a bug in planckd ({type(error).__name__}); see its log"}
+
+    def _later(self, request: Request, future: Future[T], finish: Callable[[Future[T]], Fields]) -> None:
         """Replies on the engine's thread, once another thread has done the work."""
-        reply = partial(self._answer_with, request, lambda: finish(future.result()))
+        reply = partial(self._answer_with, request, partial(finish, future))
         future.add_done_callback(lambda _: self._engine.post(reply))
 
     def _setpoint(self, request: Setpoint) -> None:
@@ -98,12 +111,17 @@ class Commands:
             raise InputError("give source or instrument, not both")
         self._check_instrument(name)
 
-        def written(value: float) -> Fields:
-            now = engine.now()
-            for judge in engine.sources.judges.values():  # no pass outlives the reply, even by a poll
-                if judge.rules.controller == name and judge.setpoint != value:
-                    engine.recorder.announce(engine.sources.notes(judge, judge.restart(now, "setpoint-changed")))
-            return {"value": value}
+        def withdraw(reason: str, unless: float | None = None) -> None:
+            """No pass outlives the reply, even by a poll."""
+            for judge in engine.sources.judges.values():
+                if judge.rules.controller == name and (unless is None or judge.setpoint != unless):
+                    engine.recorder.announce(engine.sources.notes(judge, judge.restart(engine.now(), reason)))
+
+        def written(write: Future[float]) -> Fields:
+            if isinstance(write.exception(), UnconfirmedError):
+                withdraw("controller-silent")
+            withdraw("setpoint-changed", unless=write.result())
+            return {"value": write.result()}
 
         self._later(request, engine.instruments.poller(name).set_setpoint(name, request.value), written)
 
@@ -138,14 +156,19 @@ class Commands:
     def _history(self, request: History) -> None:
         engine = self._engine
         if request.instrument is not None:
+            if request.source is not None:
+                raise InputError("give source or instrument, not both")
             self._check_instrument(request.instrument)
             instruments, source = frozenset([request.instrument]), None
         else:
             judge = engine.sources.judge(request.source)
             instruments, source = judge.instruments, judge.name
-        end_ns = request.until or engine.timeline.wall_ns(engine.now())
-        query = Query(instruments, source, end_ns - int(request.last * 1e9), int(end_ns), request.points)
-        self._later(request, self._historian.ask(query, engine.journal.committed, engine.journal.uncommitted), dict)
+        end_ns = engine.timeline.wall_ns(engine.now()) if request.until is None else int(request.until)
+        channels = sum(len(engine.config.instruments[name].channel_names()) for name in instruments)
+        points = min(request.points, MAX_ROWS // channels)
+        query = Query(instruments, source, end_ns - int(request.last * 1e9), end_ns, points)
+        answer = self._historian.ask(query, engine.journal.committed, engine.journal.uncommitted)
+        self._later(request, answer, Future.result)
 
     def _act(self, source: str | None, action: Callable[[Judge, float], list[Event]]) -> Fields:
         engine = self._engine

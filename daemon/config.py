@@ -81,8 +81,8 @@ def check_files(config: Config) -> None:
             if path := getattr(table, key, None):
                 try:
                     read_secret(path)
-                except InputError as error:
-                    raise InputError(f"{name}.{key}: {error}") from None
+                except InputError as error:  # the path isn't quoted: the secret itself may have been put there
+                    raise InputError(f"{name}.{key}: the file {str(error).removeprefix(f'{path}: ')}") from None
     if config.influxdb and config.influxdb.ca_file and not Path(config.influxdb.ca_file).is_file():
         raise InputError(f"influxdb.ca_file: there is no file {config.influxdb.ca_file}")
     if config.mqtt.tls:

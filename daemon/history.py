@@ -18,6 +18,7 @@ from planckd.adapters.journal.reader import JournalReader
 from planckd.core.errors import InputError, OperationError
 
 MAX_SPAN_NS = 86_400 * 10**9
+MAX_ROWS = 20_000  # in a reply, over all its channels: about 1 MB
 _MAX_WAITING = 20
 _TICK_KEYS = ("time", "verdict", "value", "limit", "mean", "setpoint", "drift", "drift_limit", "long_term_drift")
 
@@ -44,6 +45,8 @@ class Historian:
     def ask(self, query: Query, committed: int, uncommitted: list[Entry]) -> Future[dict[str, Any]]:
         if not 0 < query.end_ns - query.start_ns <= MAX_SPAN_NS:
             raise InputError('last: must be more than zero and at most "24h"; ask for earlier days with `until`')
+        if not 0 <= query.end_ns < 2**63:
+            raise InputError("until: must lie between the years 1970 and 2262")
         if not self._places.acquire(blocking=False):
             raise OperationError("too many history commands are waiting")
         future = self._pool.submit(self._answer, query, committed, uncommitted)

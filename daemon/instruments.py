@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 from planckd.adapters.instruments.settings import Settings, port_key
+from planckd.adapters.ports import Port
 from planckd.core.alerts import OfflineWatch
 from planckd.core.readings import Reading
 from planckd.daemon.alerts import Alerts
@@ -30,6 +31,7 @@ class Instruments:
         self._alerts, self._threads, self._emit, self._now = alerts, threads, emit, now
         self._patience, self._trace = patience, trace
         self._ports: dict[str, tuple[Poller, threading.Thread]] = {}
+        self._retired: dict[tuple[str, int], Poller] = {}  # by device, whatever it was called
         self._watches: dict[str, OfflineWatch] = {}
 
     def poller(self, instrument: str) -> Poller:
@@ -54,7 +56,9 @@ class Instruments:
         for name, each in settings.items():
             ports[port_key(each)][name] = each
         for port in self._ports.keys() - ports.keys():
-            self._ports.pop(port)[0].stop()
+            poller = self._retired[Port.parse(port).resolved()] = self._ports.pop(port)[0]
+            poller.configure({})
+            poller.stop()
         for port, sharing in ports.items():
             if port in self._ports:
                 self._ports[port][0].configure(sharing)
@@ -88,6 +92,8 @@ class Instruments:
 
     def _start(self, port: str, sharing: Mapping[str, Settings]) -> None:
         poller = Poller(port, sharing, self._emit, now=self._now, trace=self._trace)
+        if forerunner := self._retired.pop(Port.parse(port).resolved(), None):
+            poller.succeed(forerunner)
         patience = self._patience + 10 * max(each.timeout for each in sharing.values())
         self._ports[port] = (
             poller,

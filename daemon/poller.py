@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,21 +15,28 @@ from planckd.adapters.instruments.driver import OUTAGES, Driver, permit_setpoint
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.ports import FaultError, Link, StoppedError
 from planckd.core.errors import OperationError
+from planckd.core.readings import Reading
 from planckd.daemon.station import Emit, InstrumentStatus, Station
 
-__all__ = ["InstrumentStatus", "Poller"]
+__all__ = ["InstrumentStatus", "Poller", "UnconfirmedError"]
 
 MAX_JOBS = 32
 STALE_AFTER = 5.0  # seconds that a job may wait for its turn
 SHORTEST_PROBE = 0.05
 PATIENCE_INTERVAL = 150  # time-outs between two probes that may cost the neighbours a poll: under 1 % of the time
+_UNCONFIRMED = "the command may or may not have taken effect"
 
 T = TypeVar("T")
 _due = attrgetter("due")
 
 
+class UnconfirmedError(OperationError):
+    """A command failed after something was written, so the instrument may have changed."""
+
+
 class _Job(NamedTuple):
     instrument: str
+    settings: Settings
     action: Callable[[Driver], Any]
     future: Future[Any]
     expires: float
@@ -58,6 +66,8 @@ class Poller:
         self._stations: dict[str, Station] = {}
         self._jobs: deque[_Job] = deque()
         self._accepting = True
+        self._forerunner: Poller | None = None
+        self._ended = threading.Event()
 
     @property
     def skipped(self) -> dict[str, int]:
@@ -68,6 +78,7 @@ class Poller:
         """Poll until stopped. After an exception it may be run again."""
         self._accepting = not self._link.stopped
         try:
+            self._take_over()
             while not self._link.stopped:
                 self.turn()
         except StoppedError:
@@ -77,24 +88,32 @@ class Poller:
             self._link.close()
             if self._link.stopped:
                 self._link.dispose()
+                self._ended.set()
+
+    def succeed(self, forerunner: "Poller") -> None:
+        """Before `run`: wait for a stopped poller to let go of the same device, and await the replies owed to it."""
+        self._forerunner = forerunner
 
     def stop(self) -> None:
         self._link.stop()
         self._refuse_jobs()
 
     def configure(self, instruments: Mapping[str, Settings]) -> None:
-        self._wanted = dict(instruments)
+        """Nothing that is read from now on under settings which this replaces is emitted."""
+        old = self._wanted  # an unchanged instrument keeps the very object, by which its station and jobs are known
+        self._wanted = {name: old[name] if old.get(name) == each else each for name, each in instruments.items()}
         self._link.wake()
 
     def submit(self, instrument: str, action: Callable[[Driver], T]) -> Future[T]:
         """Run an action between two polls: soon, or not at all."""
         future: Future[T] = Future()
         with self._lock:
-            refusal = self._obstacle(instrument)
+            wanted = self._wanted
+            refusal = self._obstacle(instrument, wanted)
             if refusal is None and len(self._jobs) >= MAX_JOBS:
                 refusal = f"{MAX_JOBS} commands are already waiting for its port"
             if refusal is None:
-                self._jobs.append(_Job(instrument, action, future, self._now() + STALE_AFTER))
+                self._jobs.append(_Job(instrument, wanted[instrument], action, future, self._now() + STALE_AFTER))
         if refusal is None:
             self._link.wake()
         else:
@@ -127,6 +146,16 @@ class Poller:
         if self._jobs:
             self._next_job()
 
+    def _take_over(self) -> None:
+        if forerunner := self._forerunner:
+            forerunner._ended.wait(STALE_AFTER)
+            self._link.owed |= forerunner._link.owed
+            self._forerunner = None
+
+    def _emit_current(self, settings: Settings, event: Reading | InstrumentStatus) -> None:
+        if self._wanted.get(event.instrument) is settings:
+            self._emit(event)
+
     def _beat(self) -> None:
         self.progress = self._now()
 
@@ -134,12 +163,13 @@ class Poller:
         stations = {}
         for name, settings in wanted.items():
             old = self._stations.get(name)
-            if old is not None and old.driver.settings == settings:
+            if old is not None and old.driver.settings is settings:
                 stations[name] = old
                 continue
             if self._link.port.scheme == "serial":
                 self._link.set_line(settings.line())
-            stations[name] = Station(name, driver_type(settings.driver)(settings, self._link), self._emit, self._now)
+            driver = driver_type(settings.driver)(settings, self._link)
+            stations[name] = Station(name, driver, partial(self._emit_current, settings), self._now)
             stations[name].skipped = old.skipped if old else 0
         if not stations:
             self._link.close()
@@ -158,10 +188,10 @@ class Poller:
             return timeout
         return patience
 
-    def _obstacle(self, instrument: str) -> str | None:
+    def _obstacle(self, instrument: str, wanted: Mapping[str, Settings]) -> str | None:
         if not self._accepting or self._link.stopped:
             return "its poller has stopped"
-        if instrument not in self._wanted:
+        if instrument not in wanted:
             return f"there is no such instrument on {self.port}"
         station = self._stations.get(instrument)
         if station and station.status and station.status.state == "offline":
@@ -179,15 +209,22 @@ class Poller:
             self._jobs.popleft()
         if not job.future.set_running_or_notify_cancel():
             return
+        writes = station.driver.writes if station else 0
         try:
-            if refusal := self._obstacle(job.instrument):
+            if refusal := self._obstacle(job.instrument, self._wanted):
                 raise OperationError(refusal)
+            if self._wanted.get(job.instrument) is not job.settings:  # the name may now mean another device
+                raise OperationError("its configuration has changed, and the command was not run")
             if station is None or self._now() > job.expires:
                 raise OperationError("its port was too busy, and the command was not run")
             result = self._run_job(job, station)
         except BaseException as error:
             reason = "its poller stopped during the command" if isinstance(error, StoppedError) else error
-            job.future.set_exception(OperationError(f"{job.instrument}: {reason}"))
+            if station and station.driver.writes > writes:
+                failure: Exception = UnconfirmedError(f"{job.instrument}: {reason}; {_UNCONFIRMED}")
+            else:
+                failure = OperationError(f"{job.instrument}: {reason}")
+            job.future.set_exception(failure)
             if not isinstance(error, OperationError):
                 raise
         else:
@@ -203,10 +240,9 @@ class Poller:
         except (OperationError, StoppedError):
             raise
         except Exception as error:
-            if isinstance(error, FaultError) and error.fault not in OUTAGES:
-                raise OperationError(str(error)) from error
-            station.fail(error, self._now())
-            raise OperationError(f"{error}; the command may or may not have taken effect") from error
+            if not isinstance(error, FaultError) or error.fault in OUTAGES:
+                station.fail(error, self._now())
+            raise OperationError(str(error)) from error
 
     def _refuse_jobs(self) -> None:
         with self._lock:

@@ -13,6 +13,7 @@ from planckd.core.errors import InputError
 from planckd.core.rules import Table
 
 MAX_BYTES = 65_536
+MAX_VALUES = 256  # so that no command takes long to refuse
 RATE, BURST = 10, 50
 _MAX_ID = 128
 
@@ -75,7 +76,9 @@ def read_object(payload: bytes) -> dict[str, Any]:
         raise InputError(f"a command may be at most {MAX_BYTES} bytes long")
     try:
         return msgspec.json.decode(payload, type=dict[str, Any])
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError) as error:
+        if "out of range" in str(error):
+            raise InputError("a number in the command is too large") from None
         raise InputError('a command must be a JSON object, as in {"id": "1", "command": "uniformity"}') from None
 
 
@@ -87,20 +90,31 @@ def id_of(data: dict[str, Any]) -> str | int:
 
 
 def read_request(data: dict[str, Any]) -> Request:
+    _check_size(data)
     name = data.get("command")
     if not isinstance(name, str) or name not in REQUESTS:
         raise InputError(f"command: {name!r:.100} is unknown; {suggest(str(name), REQUESTS)}")
     return convert(data, REQUESTS[name])
 
 
+def _check_size(data: dict[str, Any]) -> None:
+    values: list[Any] = [data]
+    for value in values:  # grows as it goes
+        if isinstance(value, dict | list):
+            if len(values) - 1 + len(value) > MAX_VALUES:
+                raise InputError(f"a command may hold at most {MAX_VALUES} values")
+            values += value.values() if isinstance(value, dict) else value
+
+
 class Allowance:
     """A token bucket."""
 
-    def __init__(self, now: float) -> None:
-        self._tokens, self._at = float(BURST), now
+    def __init__(self, now: float, rate: float = RATE, burst: int = BURST) -> None:
+        self._rate, self._burst = rate, burst
+        self._tokens, self._at = float(burst), now
 
     def take(self, now: float) -> bool:
-        self._tokens, self._at = min(self._tokens + (now - self._at) * RATE, BURST), now
+        self._tokens, self._at = min(self._tokens + (now - self._at) * self._rate, self._burst), now
         allowed = self._tokens >= 1
         self._tokens -= allowed
         return allowed

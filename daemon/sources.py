@@ -1,6 +1,7 @@
 """The configured sources: feeds each one's judge, and words its events as messages."""
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import structlog
 
 from planckd.adapters.documents import suggest
+from planckd.adapters.instruments.settings import Settings
 from planckd.core.alerts import SOURCE_KINDS
 from planckd.core.errors import InputError
 from planckd.core.events import Aiming, Alert, Event, Stability, Uniformity, Verdict
@@ -21,6 +23,7 @@ from planckd.daemon.recorder import Note, fields_of
 
 log = structlog.get_logger()
 _TOPICS = {Stability: "stability", Uniformity: "uniformity", Verdict: "verdict"}
+_CHANGED, _REMOVED = "The source's configuration has changed.", "The source is no longer configured."
 
 
 class Sources:
@@ -31,6 +34,8 @@ class Sources:
         self._prompt_ids = (f"{run}-{number}" for number in itertools.count(1))
         self._digests: dict[str, bytes] = {}
         self._readers: dict[str, list[Judge]] = {}
+        self._settings: dict[str, Settings] = {}
+        self._changed_at: dict[str, float] = {}  # by instrument: earlier readings were taken under other settings
         self._unsaved: set[str] = set()
         self._verdicts: dict[str, object] = {}
 
@@ -46,9 +51,11 @@ class Sources:
     def configure(self, config: Config) -> list[Note]:
         """A source keeps its window unless its rules, or the settings of an instrument that it reads, have changed."""
         now, notes = self._now(), []
+        self._changed_at |= {name: now for name, old in self._settings.items() if config.instruments.get(name) != old}
+        self._settings = config.instruments
         for name, judge in list(self.judges.items()):
             if config.sources.get(name) != judge.rules or instruments_digest(judge, config) != self._digests[name]:
-                notes += self._dismiss(judge, "reconfigured", "The source's configuration has changed.")
+                notes += self._dismiss(judge, "reconfigured", _CHANGED if name in config.sources else _REMOVED)
                 del self.judges[name]
         for name, rules in config.sources.items():
             if name not in self.judges:
@@ -60,9 +67,11 @@ class Sources:
         for judge in self.judges.values():
             for instrument in judge.instruments:
                 self._readers[instrument].append(judge)
-        return notes + self._alerts.clear(now, "The source's configuration has changed.", self._orphaned)
+        return notes + self._alerts.clear(now, _CHANGED, self._orphaned)
 
     def observe(self, reading: Reading) -> list[Note]:
+        if reading.at <= self._changed_at.get(reading.instrument, -math.inf):
+            return []
         notes = []
         for judge in self._readers.get(reading.instrument, ()):
             if events := judge.observe(reading):

@@ -57,7 +57,7 @@ def check(tmp_path, text):
         ("address = 1", 'address = "1"', ["instruments.plate.address", "a whole number"]),
         ('port = "/dev/absent0"', "", ["instruments.bb.port", "missing"]),
         ("实验室1", "lab/1", ["bench.id", "letters"]),
-        ("[bench]", '[mqtt]\nusername = "a"\npassword_file = "gone"\n[bench]', ["mqtt.password_file", "gone"]),
+        ("[bench]", '[mqtt]\nusername = "a"\npassword_file = "gone"\n[bench]', ["mqtt.password_file", "No such"]),
         ("[bench]", "x = " + "[" * 5000 + "]" * 5000 + "\n[bench]", ["nested deeper"]),
         ("# 黑", "#" * 1_000_000, ["larger than the limit"]),
     ],

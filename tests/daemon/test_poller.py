@@ -216,3 +216,20 @@ def test_a_thread_on_a_port_that_appears_later(tmp_path, fluke):
             poller.stop()
             thread.join(30)
     assert not thread.is_alive()
+
+
+def test_a_waiting_command_does_not_follow_a_name_to_new_settings(bench, fluke):
+    bench.run(1)
+    write = bench.poller.set_setpoint("bb", 60)
+    bench.poller.configure({"bb": settings("fluke-418x", control=CONTROL, baud=19200)})
+    bench.run(1)
+    assert "configuration has changed" in str(write.exception(0))
+    assert fluke.replies["SOUR:SPO?"] == "50.000"
+
+
+def test_settings_changed_and_changed_back_get_a_new_status(bench):
+    bench.run(1)
+    bench.poller.configure({"bb": settings("fluke-418x")})
+    bench.poller.configure({"bb": settings("fluke-418x", control=CONTROL)})
+    bench.run(1)
+    assert len(bench.statuses()) == 2
