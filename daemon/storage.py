@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 log = structlog.get_logger()
 REJECTED_FILE = "influxdb-rejected.txt"
 _INFLUX_PATIENCE = 300  # an outage this long is worth someone's attention
+_DENIAL_PATIENCE = 60  # connected for this long without a refusal, an earlier run's denial is over
 
 
 class Cursors(msgspec.Struct):
@@ -56,6 +57,8 @@ class Storage:
         self._readers = [reader]
         self._influx_error: tuple[str, float] | None = None  # and since when
         self._dropped = 0
+        self._checked = journal.committed  # at the previous check
+        self._denial_over_at: float | None = None
         recorder.before_commit.append(self._keep_cursors)
         recorder.after_commit.append(self._wake)
 
@@ -63,7 +66,9 @@ class Storage:
         self._retention = config.journal
         if config.influxdb == self._influx:
             return
-        self.stop()
+        if self._forwarder:
+            self._forwarder.stop(grace=0)  # verdicts don't wait for a server, and the next forwarder takes the rest
+            self._keep_cursors()
         self._influx, self._forwarder, self._influx_error = config.influxdb, None, None
         if config.influxdb:
             from planckd.adapters.influx.forwarder import Forwarder
@@ -119,6 +124,7 @@ class Storage:
         for kind, name, trouble, relief in self._conditions(now):
             alert = Alert(at=now, kind=kind, id=name, active=trouble is not None, message=trouble or relief)
             notes += self._alerts.update(alert)
+        self._checked = self._journal.committed
         self._recorder.announce(notes)
 
     def _conditions(self, now: float) -> Iterator[tuple[str, str, str | None, str]]:
@@ -137,11 +143,14 @@ class Storage:
 
         yield from self._influx_conditions(now)
 
-        if self._uplink.denied:
-            topic, reason = next(iter(self._uplink.denied.items()))
+        if denied := self._uplink.denied:
+            self._denial_over_at = now
+            topic, reason = next(iter(denied.items()))
             yield "denied", "mqtt", f"The broker refuses {topic} ({reason}); check its access rules.", ""
         elif self._uplink.version:
-            yield "denied", "mqtt", None, "The broker no longer refuses any topic."
+            self._denial_over_at = self._denial_over_at or now + _DENIAL_PATIENCE
+            if now >= self._denial_over_at:
+                yield "denied", "mqtt", None, "The broker no longer refuses any topic."
 
     def _damage(self) -> str | None:
         if folder := next(self._journal.path.parent.glob("damaged-*"), None):
@@ -172,7 +181,8 @@ class Storage:
         yield "storage", "influxdb-rejected", refused, "No refused lines are left in the data directory."
 
     def _influx_behind(self) -> bool:
-        return self._forwarder is not None and self._forwarder.position < self._journal.committed
+        """A check may follow every commit at once, so the newest commit doesn't count."""
+        return self._forwarder is not None and self._forwarder.position < self._checked
 
     @property
     def _rejected_file(self) -> Path:

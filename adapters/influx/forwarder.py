@@ -88,12 +88,12 @@ class Forwarder:
         """Say that there are new entries. This doesn't cut a back-off short."""
         self._woken.set()
 
-    def stop(self) -> None:
-        """Give `run` a moment to deliver what is left, and return.
+    def stop(self, grace: float = LAST_ATTEMPT) -> None:
+        """Give `run` up to `grace` seconds to deliver what is left, and return.
 
         A request to a silent server may outlast this call, so `run` belongs in a daemon thread. It reads no more.
         """
-        self._deadline = min(self._deadline, time.monotonic() + LAST_ATTEMPT)
+        self._deadline = min(self._deadline, time.monotonic() + grace)
         self._stopping.set()
         self._woken.set()
         self._finished.wait(max(0, self._deadline - time.monotonic()))

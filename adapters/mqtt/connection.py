@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
-from paho.mqtt.exception import MQTTException
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -31,6 +30,10 @@ _READS_AT_ONCE = 200  # so that a flood can't hold the caller
 
 class BrokerError(OperationError):
     """The connection couldn't be made, or is gone."""
+
+
+class SubscriptionError(BrokerError):
+    """The broker refused a subscription. The connection is still sound."""
 
 
 class _VersionError(BrokerError):
@@ -80,7 +83,12 @@ class Connection:
         """Version 5, which alone reports a denied publish, or else 3.1.1."""
 
         def attempt(protocol: MQTTProtocolVersion) -> Connection:
-            return cls(settings, client_id, protocol)._open(will, max_packet, keepalive)
+            connection = cls(settings, client_id, protocol)
+            try:
+                return connection._open(will, max_packet, keepalive)
+            except BaseException:
+                connection.abort()
+                raise
 
         try:
             return attempt(paho.MQTTv5)
@@ -99,7 +107,7 @@ class Connection:
         else:
             self._client.subscribe(topic, qos=1)
         if (reason := self._await_answer()).is_failure:
-            raise BrokerError(f"{self._settings.url} refused a subscription to {topic}: {reason}")
+            raise SubscriptionError(f"{self._settings.url} refused a subscription to {topic}: {reason}")
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
         """Returns the id under which the acknowledgement will come. A failure shows at the next `pump`."""
@@ -116,7 +124,7 @@ class Connection:
             if client.want_write():
                 client.loop_write()
             client.loop_misc()
-        except (OSError, ValueError, struct.error, MQTTException) as error:
+        except Exception as error:  # paho's parsers raise whatever a bad packet happens to cause
             self._farewell = f"it sent something that isn't MQTT ({type(error).__name__})"
             self.abort()
         if reads:
@@ -129,8 +137,7 @@ class Connection:
         """Says goodbye, so that the broker discards the will."""
         if self._alive():
             self._client.disconnect()
-        if (sock := self._client.socket()) is not None:
-            sock.close()
+        self._release()
 
     def abort(self) -> None:
         """Resets the connection, so that the kernel doesn't deliver what it holds some minutes from now."""
@@ -138,6 +145,13 @@ class Connection:
         if sock is not None:
             with contextlib.suppress(OSError):
                 sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        self._release()
+
+    def _release(self) -> None:
+        """Without its callbacks the client is freed at once, rather than piling up for the cycle collector."""
+        client = self._client
+        client.on_connect = client.on_subscribe = client.on_publish = client.on_message = client.on_disconnect = None
+        if (sock := client.socket()) is not None:
             sock.close()
 
     def _alive(self) -> bool:
@@ -175,7 +189,6 @@ class Connection:
             raise BrokerError(f"can't reach the broker at {settings.url}: {error}") from None
         reason = self._await_answer()
         if reason.is_failure:
-            self.abort()
             kind = _VersionError if reason == "Unsupported protocol version" else BrokerError
             raise kind(f"{settings.url} refused the connection: {reason}")
         return self

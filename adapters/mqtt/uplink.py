@@ -10,16 +10,18 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import NamedTuple
 
+import msgspec
 import structlog
 
 from planckd.adapters.entries import Batch, Entry
-from planckd.adapters.mqtt.connection import BrokerError, Connection, Will
+from planckd.adapters.mqtt.connection import BrokerError, Connection, SubscriptionError, Will
+from planckd.adapters.mqtt.denials import Denials
 from planckd.adapters.mqtt.ledger import Ledger
 from planckd.adapters.mqtt.settings import MqttSettings
 from planckd.core.errors import InputError, OperationError
 
 log = structlog.get_logger()
-_RETRY = 0.4
+_RETRY = 0.4  # from the start of one attempt to that of the next
 _MAX_UNACKNOWLEDGED = 5000
 _BACKFILL_WINDOW = 10  # half of the 20 that brokers allow in flight, so a live message never queues behind backfill
 _MAX_PACKET = 1_000_000
@@ -29,10 +31,39 @@ class _Sent(NamedTuple):
     topic: str
     position: int | None
     backfill: bool
+    payload: bytes
+
+
+class _Dialled(NamedTuple):
+    connection: Connection | None
+    trouble: str | None  # with a connection: why it will hear no commands
 
 
 def backfill_topic(topic: str) -> str:
     return topic.removesuffix("/reading") + "/backfill"
+
+
+def _clears_an_alert(entry: Entry) -> bool:
+    return entry.topic.startswith("alert/") and not msgspec.json.decode(entry.payload)["active"]
+
+
+def _dial(settings: MqttSettings, client_id: str, will: Will, commands: str) -> _Dialled:
+    connection = None
+    try:
+        connection = Connection.connect(settings, client_id, will=will, max_packet=_MAX_PACKET)
+        connection.subscribe(commands)
+    except SubscriptionError:  # no reason to hold the readings back
+        return _Dialled(connection, "no subscription is allowed")
+    except (InputError, OperationError) as error:
+        if connection:
+            connection.abort()
+        return _Dialled(None, str(error))
+    return _Dialled(connection, None)
+
+
+def _hang_up(attempt: Future[_Dialled]) -> None:
+    if not attempt.exception() and (connection := attempt.result().connection):
+        connection.abort()
 
 
 class Uplink:
@@ -50,11 +81,12 @@ class Uplink:
         self.settings = settings
         self.ledger = ledger
         self.error: str | None = None
-        self.denied: dict[str, str] = {}  # topics whose last message the broker refused, and why
+        self._denials = Denials()
+        self._deaf: str | None = None  # why commands can't be heard
         self._bench, self._prefix = bench, f"planckd/{bench}/"
         self._read, self._will, self._on_connect, self._on_command = read, will, on_connect, on_command
         self._connection: Connection | None = None
-        self._attempt: Future[Connection] | None = None
+        self._attempt: Future[_Dialled] | None = None
         self._retry_at = 0.0
         self._head = ledger.live
         self._retained: dict[str, bytes] = {}
@@ -68,6 +100,11 @@ class Uplink:
     def version(self) -> str | None:
         """Of the protocol, while connected."""
         return self._connection.version if self._connection else None
+
+    @property
+    def denied(self) -> dict[str, str]:
+        """The topics that the broker refuses, and why."""
+        return self._denials.reasons | ({"command": self._deaf} if self._deaf else {})
 
     @property
     def starting(self) -> bool:
@@ -101,12 +138,15 @@ class Uplink:
         except BrokerError as error:
             self._drop(str(error))
             return False
+        self._retry_denied(now)
         self._backfill(now)
         return more or bool(self._backlog) or self.crowded
 
     def reconfigure(self, settings: MqttSettings) -> None:
-        if settings != self.settings:
-            self.settings = settings
+        """The broker that is left sends the will, so nobody there goes on believing what it retains."""
+        old, self.settings = self.settings, settings
+        if msgspec.structs.replace(old, timeout=settings.timeout, backfill_rate=settings.backfill_rate) != settings:
+            self._abandon_attempt()
             self._drop("the settings changed")
 
     def close(self) -> None:
@@ -121,8 +161,12 @@ class Uplink:
                 pass
             (connection.abort if self._sent else connection.close)()
             self._connection = None
+        self._abandon_attempt()
+
+    def _abandon_attempt(self) -> None:
         if self._attempt:
-            self._attempt.add_done_callback(lambda attempt: None if attempt.exception() else attempt.result().abort())
+            self._attempt.add_done_callback(_hang_up)
+            self._attempt = None
 
     def _send(
         self, topic: str, payload: bytes, position: int | None, *, retain: bool = False, old: bool = False
@@ -131,17 +175,17 @@ class Uplink:
             if not self._sent:
                 self._waiting_since = time.monotonic()
             mid = self._connection.publish(self._prefix + topic, payload, retain=retain)
-            self._sent[mid] = _Sent(topic, position, old)
+            self._sent[mid] = _Sent(topic, position, old, payload)
 
     def _pump(self, connection: Connection, now: float, timeout: float = 0) -> bool:
         more = connection.pump(timeout)
         while connection.acks:
             mid, reason = connection.acks.popleft()
-            topic, position, backfill = self._sent.pop(mid)
+            topic, position, backfill, payload = self._sent.pop(mid)
             if reason.is_failure:  # resending would be refused too; the entry stays in the journal
-                self.denied[topic] = str(reason)
-            elif self.denied:
-                self.denied.pop(topic, None)
+                self._denials.refused(topic, str(reason), payload, now)
+            else:
+                self._denials.taken(topic)
             if position is not None and backfill:
                 self.ledger.filled(position)
             elif position is not None:
@@ -159,36 +203,35 @@ class Uplink:
     def _connect(self, now: float) -> None:
         if self._attempt is None:
             if now >= self._retry_at:
-                self._attempt = Future()
-                will = Will(self._prefix + "status", self._will())
-                threading.Thread(target=self._dial, args=(self._attempt, will), name="dial", daemon=True).start()
+                self._retry_at = now + _RETRY
+                self._attempt = self._start_attempt()
             return
         if not self._attempt.done():
             return
-        attempt, self._attempt = self._attempt, None
-        try:
-            self._connection = attempt.result()
-        except (InputError, OperationError) as error:
-            self._drop(str(error))
+        (self._connection, trouble), self._attempt = self._attempt.result(), None
+        if self._connection is None:
+            self._drop(str(trouble))
             return
         log.info("connected to the broker", url=self.settings.url, mqtt=self.version)
-        self.error = None
-        self.denied.clear()
+        self.error, self._deaf = None, trouble
         self.ledger.miss(self._head)
         for topic, payload in self._retained.items():  # the broker may have lost them
             self._send(topic, payload, None, retain=True)
         self._on_connect()
 
-    def _dial(self, attempt: Future[Connection], will: Will) -> None:
-        connection = None
-        try:
-            connection = Connection.connect(self.settings, f"planckd-{self._bench}", will=will, max_packet=_MAX_PACKET)
-            connection.subscribe(self._prefix + "command")
-            attempt.set_result(connection)
-        except Exception as error:
-            if connection:
-                connection.abort()
-            attempt.set_exception(error)
+    def _start_attempt(self) -> Future[_Dialled]:
+        attempt: Future[_Dialled] = Future()
+        settings, will = self.settings, Will(self._prefix + "status", self._will())
+
+        def run() -> None:
+            try:
+                # With one client id, a broker drops the old connection, and what it holds, before it reads the new.
+                attempt.set_result(_dial(settings, f"planckd-{self._bench}", will, self._prefix + "command"))
+            except Exception as error:
+                attempt.set_exception(error)
+
+        threading.Thread(target=run, name="dial", daemon=True).start()
+        return attempt
 
     def _drop(self, why: str) -> None:
         if self._connection:
@@ -196,10 +239,17 @@ class Uplink:
         if why != self.error:
             log.warning("no connection to the broker; the journal keeps everything", cause=why)
         self._connection, self.error = None, why
-        self._retry_at = time.monotonic() + _RETRY
         self._sent.clear()
         self._backlog.clear()
         self._fetched = 0
+
+    def _retry_denied(self, now: float) -> None:
+        """Finds out whether the rules were mended, with whatever can be repeated without passing for live."""
+        for topic, payload in self._denials.due(now):
+            if topic in self._retained:
+                self._send(topic, self._retained[topic], None, retain=True)
+            elif topic.endswith("/backfill"):
+                self._send(topic, payload, None)
 
     def _backfill(self, now: float) -> None:
         if not self.ledger.gaps:
@@ -207,6 +257,9 @@ class Uplink:
         self._backfill_at = max(self._backfill_at, now - 0.1)
         while self._backfill_at <= now and len(self._sent) < _BACKFILL_WINDOW and (self._backlog or self._fetch(now)):
             position, entry = self._backlog.popleft()
+            if entry.topic not in self._retained and _clears_an_alert(entry):
+                # An earlier run cleared it unheard, and this one has nothing to say: the broker would show it for good.
+                self._send(entry.topic, entry.payload, None, retain=True)
             self._send(backfill_topic(entry.topic), entry.payload, position, old=True)
             self._backfill_at += 1 / self.settings.backfill_rate
         if not self._backlog and not any(sent.backfill for sent in self._sent.values()):

@@ -17,6 +17,9 @@ class Proxy:
     def __init__(self, target_port):
         self.port = free_port()
         self.dropped = 0  # bytes
+        self.held = b""
+        self._holding = set()
+        self._released = threading.Event()
         self._target = (HOST, target_port)
         self._silent = False
         self._sockets = set()
@@ -36,7 +39,15 @@ class Proxy:
     def restore(self):
         self._silent = False
 
+    def hold(self):
+        """Delay the present connections, their ends included, until `release()`. New ones pass."""
+        self._holding = set(self._sockets)
+
+    def release(self):
+        self._released.set()
+
     def close(self):
+        self.release()
         _shut(self._listener)
         self._acceptor.join()
         for end in [self._listener, *self._sockets]:
@@ -62,14 +73,28 @@ class Proxy:
     def _pump(self, source, sink, lost):
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            while data := source.recv(65536):
+            late = b""
+            while data := _receive(source):
                 if self._silent or lost.is_set():
                     lost.set()
                     self.dropped += len(data)
+                elif source in self._holding:
+                    late += data
+                    self.held += data
                 else:
                     sink.sendall(data)
+            if source in self._holding:
+                self._released.wait()
+                sink.sendall(late)
         if not (self._silent or lost.is_set()):
             _shut(sink)
+
+
+def _receive(end):
+    try:
+        return end.recv(65536)
+    except OSError:
+        return b""
 
 
 def _shut(end):

@@ -1,4 +1,8 @@
+import contextlib
 import json
+import os
+import pty
+import signal
 import subprocess
 import sys
 
@@ -58,12 +62,41 @@ asyncio.run(demo._serve("127.0.0.1:{port}"))
             broker.kill()
 
 
-def test_watch_streams_into_a_pipe(tmp_path, mosquitto):
+def heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
+
+
+def test_watch_streams_into_a_pipe_until_ctrl_c(tmp_path, mosquitto):
     with Daemon(tmp_path, mosquitto.url, "") as daemon:
         command = [sys.executable, "-m", "planckd.daemon", "watch", "-c", daemon.config_file]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as watch:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c) as watch:
             try:
                 status = next(line for line in map(json.loads, watch.stdout) if line["topic"] == "status")
+                watch.send_signal(signal.SIGINT)
+                assert (watch.communicate(timeout=30)[1], watch.returncode) == (b"", 0)
             finally:
                 watch.kill()
     assert status["payload"]["state"] == "online"
+
+
+def test_watch_on_a_terminal_outlasts_the_broker_and_gives_the_cursor_back_at_ctrl_c(tmp_path, mosquitto):
+    config = Daemon(tmp_path, mosquitto.url, "").config_file
+    command = [sys.executable, "-m", "planckd.daemon", "watch", "-c", config]
+    screen, terminal = pty.openpty()
+    options = {"stdout": terminal, "stderr": terminal, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen(command, preexec_fn=heed_ctrl_c, **options) as watch, os.fdopen(screen, "rb", 0) as screen:
+        os.close(terminal)
+        shown = b""
+        try:
+            for text, then in [(b"lab1", mosquitto.stop), (b"No connection", lambda: watch.send_signal(signal.SIGINT))]:
+                while text not in shown:
+                    shown += screen.read(4096)
+                then()
+            with contextlib.suppress(OSError):  # how a terminal ends
+                while more := screen.read(4096):
+                    shown += more
+            assert watch.wait(30) == 0
+        finally:
+            watch.kill()
+    assert b"Traceback" not in shown
+    assert b"\x1b[?25h" in shown
