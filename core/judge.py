@@ -24,9 +24,17 @@ class Judge:
     `drift=False` is for a log, whose ticks stay on one grid: it keeps no baselines, and settling never starts again.
     """
 
-    def __init__(self, name: str, rules: SourceRules, *, resolution: float | None = None, drift: bool = True) -> None:
+    def __init__(
+        self,
+        name: str,
+        rules: SourceRules,
+        *,
+        resolution: float | None = None,
+        points_resolution: float | None = None,  # the coarsest of five fixed channels
+        drift: bool = True,
+    ) -> None:
         self.name, self.rules = name, rules
-        self._resolution, self._live = resolution, drift
+        self._resolution, self._points_resolution, self._live = resolution, points_resolution, drift
         self._instrument, _, self._channel = rules.channel.partition(".")
         self._wiring = uniformity.wiring(rules)
         self.instruments = frozenset(filter(None, [self._instrument, rules.controller, *self._wiring]))
@@ -49,6 +57,11 @@ class Judge:
     @property
     def alerts(self) -> dict[str, Alert]:
         return dict(self._alerts.active)
+
+    @property
+    def recentering(self) -> bool:
+        """A broken run has left the pyrometer off center."""
+        return self._aim.recenter is not None
 
     @property
     def aiming(self) -> Aiming | None:
@@ -186,8 +199,7 @@ class Judge:
         if first:
             self._points = uniformity.FixedPoints()
             return uniformity.pending(at, "filling", "The five channels have not yet been read for a whole interval.")
-        shared = any(channel == self._channel for _, channel in self._wiring.get(self._instrument, ()))
-        return self._points.close(at, self.rules, self.setpoint, self._resolution if shared else None)
+        return self._points.close(at, self.rules, self.setpoint, self._points_resolution)
 
     def _lapse_due(self) -> float:
         return inf if self._uniformity.valid_until is None else self._uniformity.valid_until

@@ -151,6 +151,9 @@ class Commands:
         position = self._engine.sources.prompts[waiting[0]]["prompt"]["position"]
         if str(request.value).lower() not in ("none", "true", "yes", "y", "ok", "是", position):
             raise InputError(f"value: the prompt asks for {position!r}; confirm that, or send `abort`")
+        if self._engine.sources.judge(waiting[0]).recentering and not (request.prompt or request.value == position):
+            # A bare answer may be meant for the point whose wait has just timed out.
+            raise InputError('the run has ended off center; aim at the center, then answer with the value "center"')
         return self._act(waiting[0], lambda judge, now: judge.aimed(now, position))
 
     def _history(self, request: History) -> None:

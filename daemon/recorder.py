@@ -54,12 +54,12 @@ class Recorder:
         self._uplink.publish(entry, self._journal.append(entry))
 
     def announce(self, notes: Sequence[Note]) -> None:
-        """A change, and every `pass`, is committed with the readings behind it before anyone hears of it."""
+        """A change is committed, with the readings behind it, before anyone hears of it."""
         changed, numbered = False, []
         for note in notes:
             if last := self._latest.get(note.topic):
                 note = note._replace(at=max(note.at, last.at + 2e-6))  # or InfluxDB would merge the two
-            changed |= note.state is None or last is None or note.state != last.state or _passes(note)
+            changed |= note.state is None or last is None or note.state != last.state
             self._latest[note.topic] = note
             self._seq[note.topic] += 1
             numbered.append((note, self._seq[note.topic]))

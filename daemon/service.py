@@ -78,3 +78,5 @@ def _reload(engine: Engine, path: Path) -> None:
         engine.post(partial(engine.reload, _load(path)))
     except InputError as error:
         engine.post(partial(engine.refuse_reload, error))
+    except Exception as error:  # as from a third party's driver
+        engine.post(partial(engine.refuse_reload, InputError(f"{path}: loading it failed with {type(error).__name__}")))

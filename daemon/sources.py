@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import structlog
+from msgspec.structs import astuple
 
 from planckd.adapters.documents import suggest
 from planckd.adapters.instruments.settings import Settings
@@ -24,6 +25,13 @@ from planckd.daemon.recorder import Note, fields_of
 log = structlog.get_logger()
 _TOPICS = {Stability: "stability", Uniformity: "uniformity", Verdict: "verdict"}
 _CHANGED, _REMOVED = "The source's configuration has changed.", "The source is no longer configured."
+
+
+def _judge(name: str, config: Config) -> Judge:
+    rules = config.sources[name]
+    points = astuple(rules.uniformity.channels) if rules.uniformity.channels else ()
+    coarsest = max(filter(None, map(config.resolution_of, points)), default=None)
+    return Judge(name, rules, resolution=config.resolution_of(rules.channel), points_resolution=coarsest)
 
 
 class Sources:
@@ -57,9 +65,9 @@ class Sources:
             if config.sources.get(name) != judge.rules or instruments_digest(judge, config) != self._digests[name]:
                 notes += self._dismiss(judge, "reconfigured", _CHANGED if name in config.sources else _REMOVED)
                 del self.judges[name]
-        for name, rules in config.sources.items():
+        for name in config.sources:
             if name not in self.judges:
-                judge = self.judges[name] = Judge(name, rules, resolution=config.resolution_of(rules.channel))
+                judge = self.judges[name] = _judge(name, config)
                 self._digests[name] = instruments_digest(judge, config)
                 self._checkpoints.restore(judge, self._digests[name], now)
                 notes += self.notes(judge, [*judge.start(now), *judge.alerts.values()])

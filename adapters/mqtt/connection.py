@@ -101,11 +101,11 @@ class Connection:
         except (_VersionError, _NoAnswerError):
             return attempt(paho.MQTTv311)
 
-    def subscribe(self, topic: str) -> None:
+    def subscribe(self, topic: str, qos: int = 1) -> None:
         if self.version == "5":  # a message published as retained is then known as such even when it comes live
-            self._client.subscribe(topic, options=SubscribeOptions(qos=1, retainAsPublished=True))
+            self._client.subscribe(topic, options=SubscribeOptions(qos, retainAsPublished=True))
         else:
-            self._client.subscribe(topic, qos=1)
+            self._client.subscribe(topic, qos)
         if (reason := self._await_answer()).is_failure:
             raise SubscriptionError(f"{self._settings.url} refused a subscription to {topic}: {reason}")
 

@@ -18,7 +18,7 @@ class MqttSettings(Table, kw_only=True):
     ca_file: str | None = None  # default: the system's authorities
     cert_file: str | None = None
     key_file: str | None = None
-    timeout: Duration = Duration(2)  # for connecting, and for a silent broker
+    timeout: Duration = Duration(1.5)  # for connecting, and for a silent broker
     backfill_rate: Annotated[int, Meta(ge=1, le=10_000)] = 400  # messages a second
 
     def __post_init__(self) -> None:

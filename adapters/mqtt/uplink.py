@@ -22,6 +22,7 @@ from planckd.core.errors import InputError, OperationError
 
 log = structlog.get_logger()
 _RETRY = 0.4  # from the start of one attempt to that of the next
+_GRACE = 2  # seconds for subscribers to return to a restarted broker, before the backfill
 _MAX_UNACKNOWLEDGED = 5000
 _BACKFILL_WINDOW = 10  # half of the 20 that brokers allow in flight, so a live message never queues behind backfill
 _MAX_PACKET = 1_000_000
@@ -51,7 +52,9 @@ def _dial(settings: MqttSettings, client_id: str, will: Will, commands: str) -> 
     connection = None
     try:
         connection = Connection.connect(settings, client_id, will=will, max_packet=_MAX_PACKET)
-        connection.subscribe(commands)
+        # At QoS 1, Mosquitto 2.0.11 never frees the in-flight place of an oversized message, and 20 of them would
+        # deafen the daemon. With a clean session, QoS 0 loses nothing more.
+        connection.subscribe(commands, qos=0)
     except SubscriptionError:  # no reason to hold the readings back
         return _Dialled(connection, "no subscription is allowed")
     except (InputError, OperationError) as error:
@@ -215,6 +218,7 @@ class Uplink:
         log.info("connected to the broker", url=self.settings.url, mqtt=self.version)
         self.error, self._deaf = None, trouble
         self.ledger.miss(self._head)
+        self._backfill_at = now + _GRACE
         for topic, payload in self._retained.items():  # the broker may have lost them
             self._send(topic, payload, None, retain=True)
         self._on_connect()

@@ -104,6 +104,13 @@ def test_resolution(resolution, reason):
     assert rig.last(Verdict).reason == reason
 
 
+@pytest.mark.parametrize(("resolution", "reason"), [(0.1, None), (1, "uniformity-coarse-resolution")])
+def test_a_plate_that_reads_whole_degrees_shows_no_uniformity(resolution, reason):
+    rig = Rig(rules(uniformity=FIVE), resolution=0.01, points_resolution=resolution)
+    rig.run(100)
+    assert rig.last(Verdict).reason == reason
+
+
 @pytest.mark.parametrize(("failures", "reason"), [(10, None), (11, "failed-polls")])
 def test_ninety_per_cent_of_polls_is_enough(failures, reason):
     rig = Rig(rules(window=99, interval=33))

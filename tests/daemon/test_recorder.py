@@ -56,23 +56,24 @@ def rig(tmp_path):
         limit_files(0, None)
 
 
-def test_a_change_and_every_pass_are_on_disk_before_they_are_published(rig):
+def test_a_change_is_on_disk_before_it_is_published_and_a_repeat_waits_for_nothing(rig):
     rig.read()
     for verdict in ("fail", "fail", "pass", "pass"):
         rig.say(verdict)
-    assert [on_disk for _, _, on_disk in rig.published] == [False, True, False, True, True]
+    assert [on_disk for _, _, on_disk in rig.published] == [False, True, False, True, False]
+    rig.recorder.commit()
     assert list(enumerate(rig.reader.between(), 1)) == rig.positions
 
 
-@pytest.mark.parametrize("found_by", ["commit", "pass"])
+@pytest.mark.parametrize("found_by", ["commit", "change"])
 def test_a_pass_is_withdrawn_while_commits_fail_and_then_given_back(rig, found_by):
     rig.say("pass")
     limit_files(0, 0)
     rig.read()
-    rig.recorder.commit() if found_by == "commit" else rig.say("pass")
+    rig.recorder.commit() if found_by == "commit" else rig.recorder.audit("anything")
     rig.say("pass")
     limit_files(0, None)
-    assert set(rig.published[2:]) == {("pending", "storage", False)}
+    assert {each for each in rig.published[2:] if each[0]} == {("pending", "storage", False)}
     assert len(rig.published) > 3
     assert rig.recorder.commit()
     assert rig.published[-1] == ("pass", None, True)

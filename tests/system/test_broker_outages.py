@@ -110,8 +110,9 @@ def test_a_pass_that_was_held_up_on_the_way_never_lands_after_a_newer_state(tmp_
         since = listener.mark()
         proxy.release()
         wait_for(lambda: len(listener.all(VERDICT, since)) >= 2)
-        held = [each for each in listener.all(VERDICT + "/backfill") if each["time"].encode() in proxy.held]
-        assert "pass" in [each["verdict"] for each in held]
+        backfill = VERDICT + "/backfill"
+        wait_for(lambda: any(each["time"].encode() in proxy.held for each in listener.all(backfill, verdict="pass")))
+        held = [each for each in listener.all(backfill) if each["time"].encode() in proxy.held]
         assert not [each for each in listener.all(VERDICT) if each in held]
         assert_never_backwards(listener)
 

@@ -98,7 +98,6 @@ def test_malformed_and_oversized_commands_change_nothing(daemon, listener, bb):
     assert not listener.all("status", state="offline")
 
 
-@pytest.mark.xfail(reason="Mosquitto 2.0.11 never frees the in-flight place of a packet that it drops as too large")
 def test_many_oversized_commands_do_not_deafen_the_daemon(tmp_path, mosquitto, listener):
     with Daemon(tmp_path, mosquitto.url, ""):
         listener.wait("status", state="online")

@@ -57,7 +57,7 @@ def test_fifty_kills_lose_no_change_and_at_most_one_commit_interval(tmp_path, be
     for topic, each, _ in listener.heard:
         if topic.startswith(("source/", "alert/")) and not topic.endswith("/backfill"):
             state = each["run"], each.get("verdict"), each.get("reason"), each.get("active")
-            if state != states.get(topic) or each.get("verdict") == "pass":
+            if state != states.get(topic):
                 assert stored.get((topic, each["run"], each["seq"])) == each
                 checked.add(each.get("verdict", "alert"))
             states[topic] = state

@@ -125,6 +125,21 @@ def test_an_operator_is_prompted_through_the_five_points(tmp_path, bench, mosqui
         assert (unheard.returncode, "planckd run" in unheard.stderr) == (1, True)
 
 
+def test_after_a_broken_run_only_an_explicit_answer_confirms_the_center(tmp_path, bench, mosquitto, listener):
+    _, tables = aimed_bench(bench, 'uniformity.dwell = "400ms"')
+    with Daemon(tmp_path, mosquitto.url, tables):
+        listener.wait("source/main/stability", verdict="pass")
+        assert listener.command("uniformity")["ok"]
+        assert listener.command("answer")["ok"]
+        listener.wait("procedure", state="waiting", step=2)
+        assert listener.command("abort")["ok"]
+        assert [listener.command("answer", value=value)["ok"] for value in (None, "top", "center")] == [
+            False,
+            False,
+            True,
+        ]
+
+
 def test_a_setpoint_is_bounded_read_back_and_journalled(tmp_path, bench, mosquitto, listener):
     _, tables = aimed_bench(bench, "uniformity.required = false")
     with Daemon(tmp_path, mosquitto.url, tables) as daemon:
