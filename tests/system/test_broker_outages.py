@@ -110,10 +110,13 @@ def test_a_pass_that_was_held_up_on_the_way_never_lands_after_a_newer_state(tmp_
         since = listener.mark()
         proxy.release()
         wait_for(lambda: len(listener.all(VERDICT, since)) >= 2)
-        backfill = VERDICT + "/backfill"
-        wait_for(lambda: any(each["time"].encode() in proxy.held for each in listener.all(backfill, verdict="pass")))
-        held = [each for each in listener.all(backfill) if each["time"].encode() in proxy.held]
-        assert not [each for each in listener.all(VERDICT) if each in held]
+
+        def held(topic):
+            passes = listener.all(topic, verdict="pass")
+            return [each for each in passes if f'"time":"{each["time"]}"'.encode() in proxy.held]
+
+        wait_for(lambda: held(VERDICT + "/backfill"))
+        assert held(VERDICT) == []
         assert_never_backwards(listener)
 
 
