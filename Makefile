@@ -1,6 +1,6 @@
 PYTHON ?= python3
 WORKERS ?= 4
-DEBIAN_PACKAGES = mosquitto influxdb
+DEBIAN_PACKAGES = mosquitto influxdb mbpoll
 
 BIN = .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
