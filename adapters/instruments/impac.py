@@ -1,0 +1,99 @@
+"""IMPAC (LumaSense, Advanced Energy) pyrometers, by the Universal Pyrometer Protocol. Replies are bare digits."""
+
+import os
+import re
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from planckd.adapters.instruments.driver import Driver, Identity, between
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.text import MAX_LINE, ask_identity
+from planckd.adapters.instruments.units import to_celsius
+from planckd.adapters.ports import FaultError, Line
+from planckd.core.durations import Duration
+from planckd.core.readings import Fault
+
+_VERSION = re.compile(r"(\d\d)(\d\d)(\d\d)")  # no other reply has six characters
+_STALE = re.compile(r"[-\dA-Fa-f]{1,8}|no")
+_REPLIES = {
+    "sn": rb"\d{5}|[\dA-Fa-f]{4}",
+    "fh": rb"[01]",
+    "ms": rb"[-\d]\d{4}",
+    "me": rb"[\dA-Fa-f]{8}",
+    "mb": rb"[\dA-Fa-f]{8}",
+}
+_OVER_RANGE = 88880
+_FIRST_CODE = 70000  # unlisted ones too: as a temperature, this would be 7000 °C or 3871 °C
+_CODES = {
+    74440: "its head is too cold",
+    75550: "its head is too hot",
+    77770: "it is too hot, warming up or not ready",
+    80000: "its aiming light is on",
+}
+
+
+class ImpacSettings(Settings, kw_only=True):
+    address: Annotated[int, Meta(ge=0, le=97)] = 0
+    baud: Annotated[int, Meta(gt=0, le=4_000_000)] = 19200
+    parity: Literal["N", "E", "O"] = "E"
+    timeout: Duration = Duration(0.5)
+
+    def bus_address(self) -> int:
+        return self.address
+
+    def line(self) -> Line:
+        """A pseudo-terminal has no parity, and asking for it makes every opening but the first fail."""
+        pty = os.path.realpath(self.port).startswith("/dev/pts/")
+        return super().line()._replace(parity="N" if pty else self.parity)
+
+
+class Impac(Driver):
+    settings_type = ImpacSettings
+    _midway = False  # through a series of requests, between which the line must be silent
+
+    def identify(self) -> Identity:
+        code, month, year = ask_identity(self, f"{self.address:02}ve", _VERSION, stale=_STALE).groups()
+        self._midway = True
+        serial = self._ask("sn")
+        return Identity(code, f"IMPAC type {code}, firmware {month}/{year}" + (f", SN {serial}" if serial else ""))
+
+    def read(self) -> dict[str, float | Fault]:
+        self._midway = False
+        self.units, (tenths, start) = between(self._unit, lambda: (int(self._require("ms")), self._range_start()))
+        if tenths == _OVER_RANGE:
+            return {"temperature": Fault.OVER_RANGE}
+        if tenths >= _FIRST_CODE:
+            self.warning = f"it reports {tenths}: {_CODES.get(tenths, 'an unknown status code')}"
+            return {"temperature": Fault.INSTRUMENT_ERROR}
+        if tenths <= 10 * start:  # there is no code for this: it sends an ordinary, perfectly steady number
+            return {"temperature": Fault.UNDER_RANGE}
+        return {"temperature": to_celsius(tenths / 10, self.units)}
+
+    def _unit(self) -> str:
+        return "CF"[int(self._require("fh"))]
+
+    def _range_start(self) -> int:
+        """Of the sub-range, which lies within the basic range and can be changed at any time."""
+        ends = self._ask("me") or self._require("mb")
+        return int.from_bytes(bytes.fromhex(ends[:4]), "big", signed=True)
+
+    def _require(self, command: str) -> str:
+        if value := self._ask(command):
+            return value
+        raise FaultError(Fault.REFUSED, f"it rejects {command}")
+
+    def _ask(self, command: str) -> str | None:
+        """The value, or None for "no". A reply has no address, so of two replies neither can be believed."""
+        request = f"{self.address:02}{command}"
+        deadline, unasked = self.send(f"{request}\r".encode())
+        if self._midway and unasked:
+            raise FaultError(Fault.GARBLED, f"stray bytes before {request}; check the addresses on this line")
+        self._midway, reply = True, b""
+        while b"\r" not in reply and len(reply) <= MAX_LINE:
+            if not (chunk := self.link.receive(deadline)):
+                raise FaultError(Fault.TIMEOUT, f"{'half a' if reply else 'no'} reply to {request}")
+            reply += chunk
+        if not re.fullmatch(b"(?:%s|no)\r" % _REPLIES[command], reply):
+            raise FaultError(Fault.GARBLED, f"{reply[:60].decode('latin-1')!a} is no reply to {request}")
+        return None if reply == b"no\r" else reply[:-1].decode()

@@ -1,0 +1,73 @@
+"""Optris CT, CTlaser and CSlaser pyrometers. Replies are bare bytes, with no frame, address or checksum."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from planckd.adapters.instruments.driver import Driver, Identity
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.ports import FaultError, Line
+from planckd.core.durations import Duration
+from planckd.core.readings import Fault
+
+# Both mean the same in every family. Some other reads of a CT are writes on a CSlaser.
+_TARGET, _SERIAL = 0x01, 0x0E
+_PREFIX = 0xB0
+_BURST = b"\xaa\xaa"
+_QUIET = 0.02  # seconds of silence that frame a reply; a USB adapter may hold bytes for 16 ms
+_ENDS = {0x0000: Fault.UNDER_RANGE, 0xFFFF: Fault.OVER_RANGE}
+
+
+class OptrisCtSettings(Settings, kw_only=True):
+    model: Literal["ct", "ctlaser", "cslaser", "cslaser-hs"]
+    address: Annotated[int, Meta(ge=1, le=79)] | None = None
+    baud: Annotated[int, Meta(gt=0, le=4_000_000)] | None = None  # type: ignore[assignment]  # by model, in `line`
+    timeout: Duration = Duration(0.5)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.address is not None and not self.model.startswith("ct"):
+            raise ValueError(f"a {self.model} has no RS-485 address; remove address")
+
+    def bus_address(self) -> int | None:
+        return self.address
+
+    def resolution_of(self, channel: str) -> float | None:
+        return self.resolution or (0.01 if self.model == "cslaser-hs" else 0.1)
+
+    def line(self) -> Line:
+        return super().line()._replace(baud=self.baud or (115200 if self.model.startswith("ct") else 9600))
+
+
+class OptrisCt(Driver):
+    settings_type = OptrisCtSettings
+    settings: OptrisCtSettings
+    _serial = -1
+
+    def identify(self) -> Identity:
+        self._serial = self._ask(_SERIAL, 3)
+        self.units = "C"
+        return Identity(self.settings.model, f"Optris {self.settings.model} SN {self._serial}")
+
+    def read(self) -> dict[str, float | Fault]:
+        raw = self._ask(_TARGET, 2)
+        # Any two bytes make a temperature. They count once a known reply has followed them, with nothing between.
+        if self._ask(_SERIAL, 3, follows=True) != self._serial:
+            raise FaultError(Fault.GARBLED, "its serial number changed within a poll")
+        celsius = (raw - 10000) / 100 if self.settings.model == "cslaser-hs" else (raw - 1000) / 10
+        return {"temperature": _ENDS.get(raw, celsius)}
+
+    def _ask(self, command: int, length: int, *, follows: bool = False) -> int:
+        request = bytes([command] if self.address is None else [_PREFIX + self.address, command])
+        deadline, unasked = self.send(request, gap=_QUIET)
+        reply = b""
+        while len(reply) <= length and (chunk := self.link.receive(deadline)):
+            reply += chunk
+            if len(reply) == length:
+                deadline = self.link.now() + _QUIET
+        if len(reply) > length or reply == _BURST or (follows and unasked):
+            hint = "turn burst mode off" if _BURST in unasked + reply else "check the line settings and addresses"
+            raise FaultError(Fault.GARBLED, f"stray bytes around the reply to {request.hex(' ')}; {hint}")
+        if len(reply) < length:
+            raise FaultError(Fault.TIMEOUT, f"{'half a' if reply else 'no'} reply to {request.hex(' ')}")
+        return int.from_bytes(reply, "big")
