@@ -52,7 +52,8 @@ class Box:
         life, process = self._truth.lives[-1], self.daemon.process
         life.end, alive = time.monotonic(), process.poll() is None
         process.send_signal(signal.SIGKILL if how == "kill" else signal.SIGTERM)
-        obeyed = process.wait(60) == (-signal.SIGKILL if how == "kill" else 0)
+        full = any(until == math.inf for _, until in life.full)  # then status 1 says that messages went unwritten
+        obeyed = process.wait(60) in ({-signal.SIGKILL} if how == "kill" else {0, 1} if full else {0})
         life.ended_by = how if alive and obeyed else "itself"
 
     def revive(self):
