@@ -42,7 +42,7 @@ class AimedRun:
         return len(self._means) == len(ROUTE)
 
     def aimed(self, now: float) -> Aiming:
-        if self.step.state != "aim":
+        if self.step.state == "dwell":
             raise OperationError(f"The {self.step.position} is being measured; wait to be asked for the next point.")
         dwell = self._rules.uniformity.dwell
         message = f"Measuring the {self.step.position} for {spell(dwell)}. Keep the pyrometer still."
@@ -60,8 +60,9 @@ class AimedRun:
 
     def expire(self, now: float) -> str | None:
         """End the step that is due. Says why, if that voids the run."""
-        if self.step.state == "aim":
-            return f"nobody aimed at the {self.step.position} within {spell(self._rules.uniformity.aim_timeout)}"
+        if self.step.state != "dwell":
+            failure = "nobody aimed at" if self.step.state == "aim" else "the stage didn't reach"
+            return f"{failure} the {self.step.position} within {spell(self._rules.uniformity.aim_timeout)}"
         if self._tally.good < MIN_READINGS:
             return f"the dwell at the {self.step.position} held fewer than {MIN_READINGS} readings"
         self._means.append(self._tally.mean)
@@ -85,14 +86,16 @@ class AimedRun:
         position = ROUTE[len(self._means)]
         message = f"Aim the pyrometer at the {position} and confirm."
         self.step = replace(_last_step(now, message), position=position, step=len(self._means) + 1)
+        if self._rules.uniformity.stage is not None:
+            self.step = replace(self.step, state="move", message=f"The stage is moving to the {position}.")
         self.due = now + self._rules.uniformity.aim_timeout
 
 
 class Aim:
     """Where a source's pyrometer points: at the center, along a run, or wherever a broken run left it."""
 
-    def __init__(self, source: str) -> None:
-        self._source = source
+    def __init__(self, source: str, *, staged: bool = False) -> None:
+        self._source, self._staged = source, staged
         self.run: AimedRun | None = None
         self.recenter: Aiming | None = None
 
@@ -107,7 +110,7 @@ class Aim:
 
     def expect(self, position: Position | None) -> Aiming:
         """The step that a confirmation answers."""
-        if (step := self.step) is None:
+        if (step := self.step) is None or self._staged:
             raise OperationError(f"Source {self._source} is not waiting to be aimed.")
         if position not in (None, step.position):
             raise OperationError(f"Source {self._source} is not waiting for the {position}. {step.message}")
@@ -119,7 +122,7 @@ class Aim:
             advice = f" {self.recenter.message}" if self.recenter else ""
             raise OperationError(f"Source {self._source} has no uniformity run in progress.{advice}")
         aborted = replace(run.step, at=now, state="aborted", message=message)
-        if run.centered:
+        if run.centered or self._staged:  # a stage returns by itself, and its readings show when
             return [aborted]
         self.recenter = recenter(now)
         return [aborted, self.recenter]

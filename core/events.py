@@ -67,10 +67,10 @@ class Alert(Struct, frozen=True, kw_only=True):
 
 
 class Aiming(Struct, frozen=True, kw_only=True):
-    """Progress of an aimed uniformity run. On "aim", someone must point the pyrometer and say so."""
+    """Progress of an aimed uniformity run. On "aim", someone must point the pyrometer and say so; on "move", a stage does."""
 
     at: float
-    state: Literal["aim", "dwell", "done", "aborted"]
+    state: Literal["aim", "move", "dwell", "done", "aborted"]
     position: Position
     step: int  # from 1
     steps: int

@@ -15,6 +15,7 @@ from planckd.core.limits import shown
 from planckd.core.readings import RANGE_FAULTS, Reading
 from planckd.core.rules import Position, SourceRules
 from planckd.core.settling import BAND, Settling
+from planckd.core.staging import Sight
 from planckd.core.window import MAX_SPAN, Window
 
 
@@ -37,7 +38,9 @@ class Judge:
         self._resolution, self._points_resolution, self._live = resolution, points_resolution, drift
         self._instrument, _, self._channel = rules.channel.partition(".")
         self._wiring = uniformity.wiring(rules)
-        self.instruments = frozenset(filter(None, [self._instrument, rules.controller, *self._wiring]))
+        self._stage = rules.uniformity.stage
+        self._sight = Sight(rules.uniformity, rules.stability.interval) if self._stage else None
+        self.instruments = frozenset(filter(None, [self._instrument, rules.controller, self._stage, *self._wiring]))
 
         self._settling = Settling(rules.setpoint, silent=rules.controller is not None)
         self._baselines = Baselines(rules.setpoint)
@@ -46,7 +49,7 @@ class Judge:
         self._window: Window | None = None
         self._not_before = -inf  # older readings belong to a window that was given up
         self._points = uniformity.FixedPoints()
-        self._aim = Aim(name)
+        self._aim = Aim(name, staged=self._sight is not None)
         self._stability = stability.pending(rules.stability, inf, "starting", rules.setpoint)
         self._uniformity = uniformity.unmeasured(inf)
 
@@ -57,6 +60,15 @@ class Judge:
     @property
     def alerts(self) -> dict[str, Alert]:
         return dict(self._alerts.active)
+
+    @property
+    def stable(self) -> bool:
+        return self._stability.verdict == "pass"
+
+    @property
+    def measured(self) -> bool:
+        """A uniformity result stands, be it a pass or a fail."""
+        return self._uniformity.verdict != "pending"
 
     @property
     def recentering(self) -> bool:
@@ -75,6 +87,7 @@ class Judge:
             self._settling.silent_at,
             self._lapse_due(),
             self._aim.run.due if self._aim.run else inf,
+            self._sight.silent_at if self._sight else inf,
         )
 
     # Readings and time
@@ -101,14 +114,16 @@ class Judge:
             spoiled = self._points.add(reading, self._wiring[instrument])
             if spoiled and self._uniformity.verdict != "pending":
                 events += self._set_uniformity(spoiled)
-        if instrument == self._instrument and at >= self._not_before:
+        if self._sight:
+            events += self._observe_staged(reading, self._sight)
+        elif instrument == self._instrument and at >= self._not_before:
             events += self._observe_judged(reading)
         return events if self._window else events + self._heartbeat(at)
 
     def advance(self, now: float) -> list[Event]:
         if now < self.due:
             return []
-        events = self._expire(now) + self._step(now)
+        events = self._expire(now) + self._miss_stage(now) + self._step(now)
         if self._window and now - self._window.origin > MAX_SPAN:
             events += self.restart(now, "gap")
         if self._window:
@@ -148,6 +163,38 @@ class Judge:
         elif "off-setpoint" in self._alerts.active and settling.held(rules.interval, at):
             events += self._alerts.clear(at, "The source is back at its setpoint.", "off-setpoint")
         return events
+
+    def _observe_staged(self, reading: Reading, sight: Sight) -> list[Event]:
+        at, events = reading.at, self._miss_stage(reading.at)
+        sight.turn_to(self.aiming.position if self.aiming else "center")
+        if reading.instrument == self._instrument:
+            sight.hold(reading)
+        elif reading.instrument == self._stage:
+            for vouched in sight.observe(reading):
+                events += self._observe_judged(vouched) if vouched.at >= self._not_before else []
+            events += self._follow_stage(at, sight)
+        return events
+
+    def _miss_stage(self, now: float) -> list[Event]:
+        if self._sight is None or now < self._sight.silent_at:
+            return []
+        self._sight.lose()
+        return self._follow_stage(now, self._sight)
+
+    def _follow_stage(self, now: float, sight: Sight) -> list[Event]:
+        run = self._aim.run
+        sight.turn_to(run.step.position if run else "center")
+        trouble, said = sight.trouble, self._stability.reason
+        if run is None:
+            if trouble and (self._window or said != trouble):
+                self._drop_window(now)
+                return self._hold(now, trouble)
+            return self._hold(now, self._resuming(now)) if not trouble and said in ("stage-away", "stage-lost") else []
+        if trouble == "stage-lost":
+            return self.abort_uniformity(now, "the stage fell silent or lost its position")
+        if run.step.state == "move":
+            return [] if trouble else [run.aimed(now)]
+        return self.abort_uniformity(now, f"the stage left the {run.step.position}") if trouble else []
 
     def _observe_judged(self, reading: Reading) -> list[Event]:
         at, value = reading.at, reading.values.get(self._channel)
@@ -238,6 +285,8 @@ class Judge:
         left = self._settling.left(self.rules.stability, now)
         if self.aiming:
             return "aiming" if self._aim.run else "off-center"
+        if self._sight and self._sight.trouble:
+            return self._sight.trouble
         if self._settling.silent:
             return "controller-silent"
         if left is None and self.rules.controller is not None:
@@ -379,10 +428,12 @@ class Judge:
         self._baselines = state.baselines
         active = {kind: replace(alert, at=now, id=self.name) for kind, alert in state.alerts.active.items()}
         self._alerts = SourceAlerts(self.name, active, was_near=state.alerts.was_near)
-        self._aim.recenter = recenter(now) if state.off_center else None
+        self._aim.recenter = recenter(now) if state.off_center and not self._sight else None
         if resume and state.rules == snapshot.fingerprint(rules, self._resolution):
             self._settling, self._not_before, self._window = state.settling, state.not_before, state.window
             self._points, self._uniformity = state.points, state.uniformity
             self._alerts.failing, self._alerts.passing = state.alerts.failing, state.alerts.passing
             if now >= self._lapse_due():
                 self._uniformity = uniformity.lapsed(now)
+        if self._sight:  # nothing vouches for where the stage was during the break
+            self._drop_window(now)

@@ -8,7 +8,10 @@ from planckd.core.durations import Duration, spell
 
 Positive = Annotated[float, Meta(gt=0)]
 Position = Literal["center", "top", "bottom", "left", "right"]
+Point = tuple[float, float]  # a stage's x and y, in mm
 MAX_SAMPLES = 3601
+STAGE_KEYS = ("stage", "center", "radius", "tolerance", "pause", "auto")
+_DIRECTIONS = {"center": (0, 0), "top": (0, 1), "bottom": (0, -1), "left": (-1, 0), "right": (1, 0)}
 
 
 class Table(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -48,11 +51,32 @@ class UniformityRules(Table, kw_only=True):
     dwell: Duration = Duration(30)
     aim_timeout: Duration = Duration(600)  # how long one point waits to be aimed at
     valid_for: Duration = Duration(86400)
+    stage: str | None = None  # an instrument that carries the pyrometer, and so does the aiming
+    center: Point = (0.0, 0.0)
+    radius: Positive | None = None
+    tolerance: Positive = 0.1  # mm from a point, within which the stage is there
+    pause: Duration | None = None  # after arriving, for the pyrometer to respond; default: a tenth of the dwell
+    auto: bool | None = None  # whether runs start by themselves; default: `required`
 
     def __post_init__(self) -> None:
         for key in ("dwell", "aim_timeout", "valid_for"):
             if getattr(self, key) <= 0:
                 raise ValueError(f"{key} must be longer than zero")
+        if self.stage is None:
+            if (self.center, self.radius, self.tolerance, self.pause, self.auto) != ((0, 0), None, 0.1, None, None):
+                raise ValueError("center, radius, tolerance, pause and auto need a stage")
+        elif self.channels is not None:
+            raise ValueError("give stage or channels, not both")
+        elif self.radius is None:
+            raise ValueError("a stage needs a radius: the mm from the center to each of the other four points")
+        elif self.radius < 4 * self.tolerance:
+            raise ValueError("radius must be at least four times the tolerance, or the points can't be told apart")
+        elif (self.dwell / 10 if self.pause is None else self.pause) >= self.aim_timeout:
+            raise ValueError("pause must be shorter than aim_timeout")
+
+    def point(self, position: Position) -> Point:
+        (right, up), radius = _DIRECTIONS[position], self.radius or 0.0
+        return round(self.center[0] + right * radius, 6), round(self.center[1] + up * radius, 6)
 
 
 class DriftRules(Table, kw_only=True):

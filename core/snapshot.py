@@ -7,7 +7,7 @@ from planckd.core.alerts import OF_THE_CHANNEL, SourceAlerts
 from planckd.core.drift import Baselines
 from planckd.core.errors import InputError
 from planckd.core.events import Uniformity
-from planckd.core.rules import SourceRules
+from planckd.core.rules import STAGE_KEYS, SourceRules
 from planckd.core.settling import Settling
 from planckd.core.uniformity import FixedPoints
 from planckd.core.window import Window
@@ -49,7 +49,11 @@ class Snapshot(Header, kw_only=True):
 
 
 def fingerprint(rules: SourceRules, resolution: float | None) -> bytes:
-    return msgspec.msgpack.encode((rules, resolution), enc_hook=float)
+    table = msgspec.to_builtins(rules, enc_hook=float)
+    if rules.uniformity.stage is None:  # keys that don't apply must not cost a saved window
+        for key in STAGE_KEYS:
+            del table["uniformity"][key]
+    return msgspec.msgpack.encode((table, resolution))
 
 
 def encode(snapshot: Snapshot) -> bytes:

@@ -30,6 +30,8 @@ REASONS = {
     "instrument-changed": "A different instrument now views the source.",
     "aiming": "An aimed uniformity run is in progress.",
     "off-center": "The pyrometer may point off center. Aim it at the center and confirm.",
+    "stage-away": "The stage is not at rest at this source's center. The `aim` command takes it there.",
+    "stage-lost": "The stage is silent, or its position is unknown. The `aim` command finds it again.",
     "range-fault": "The window holds a reading out of range or a sensor break.",
     "gap": "A tick of the window has no good reading near it.",
     "failed-polls": "Under 90 % of the window's polls are good.",

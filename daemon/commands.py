@@ -14,7 +14,7 @@ from planckd.core.judge import Judge
 from planckd.daemon import requests
 from planckd.daemon.history import MAX_ROWS, Historian, Query
 from planckd.daemon.poller import UnconfirmedError
-from planckd.daemon.requests import Allowance, Answer, History, Rebaseline, Request, Setpoint
+from planckd.daemon.requests import Aim, Allowance, Answer, History, Rebaseline, Request, Setpoint
 
 if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
@@ -127,13 +127,27 @@ class Commands:
 
     def _uniformity(self, request: Request) -> Fields:
         judges = self._engine.sources.judges.values()
-        channel = self._engine.sources.judge(request.source).rules.channel
+        rules = self._engine.sources.judge(request.source).rules
+        if rules.uniformity.stage is not None:
+            self._engine.stages.start_run(request.source)
+            return {}
+        channel = rules.channel
         if sum(judge.rules.channel == channel for judge in judges) > 1:
             raise OperationError(f"{channel} judges several sources, so it can't be aimed off center for one")
         return self._act(request.source, lambda judge, now: judge.start_uniformity(now))
 
     def _abort(self, request: Request) -> Fields:
-        return self._act(request.source, lambda judge, now: judge.abort_uniformity(now, "an operator asked"))
+        self._act(request.source, lambda judge, now: judge.abort_uniformity(now, "an operator asked"))
+        self._engine.stages.desist(self._engine.sources.judge(request.source))
+        return {}
+
+    def _aim(self, request: Aim) -> Fields | None:
+        stages = self._engine.stages
+        if request.here:
+            self._later(request, stages.declare(request.source), lambda declared: declared.result() or {})
+            return None
+        stages.aim(request.source, despite_alarm=True)  # homing may take longer than a sender waits
+        return {}
 
     def _rebaseline(self, request: Rebaseline) -> Fields:
         return self._act(request.source, lambda judge, now: judge.rebaseline(now, long_term=request.long_term))

@@ -24,6 +24,7 @@ from planckd.daemon.instruments import Instruments
 from planckd.daemon.poller import InstrumentStatus
 from planckd.daemon.recorder import Recorder
 from planckd.daemon.sources import Sources
+from planckd.daemon.stages import Stages
 from planckd.daemon.storage import Cursors, Storage
 from planckd.daemon.threads import Threads
 from planckd.daemon.timeline import Timeline
@@ -67,6 +68,7 @@ class Engine:
         self.instruments = Instruments(self.alerts, threads, self.post, self.now, patience=patience, trace=trace)
         checkpoints = Checkpoints(journal, self._reader, self.timeline, clock.boot_id())
         self.sources = Sources(self.alerts, checkpoints, journal.run, self.now)
+        self.stages: Stages = Stages(self)
         self.commands: Commands = Commands(self)
         self.recorder.before_commit.append(self.sources.save)
 
@@ -122,6 +124,7 @@ class Engine:
         for name, status in self.instruments.statuses.items():
             notes += self.sources.identify(name, status.identity) if status.identity else []
         self.recorder.announce(notes)
+        self.stages.configure()
         self.storage.configure(config, self._patience)
         self._tell_status()
 
@@ -149,6 +152,7 @@ class Engine:
             self.recorder.reading(item)
             if notes := self.instruments.observe(item) + self.sources.observe(item):
                 self.recorder.announce(notes)
+            self.stages.observe(item)
         else:
             notes = self.sources.identify(item.instrument, item.identity) if item.identity else []
             self.recorder.announce(self.instruments.report(item) + notes)
@@ -157,6 +161,7 @@ class Engine:
         self.progress = now
         if notes := self.sources.advance(now):
             self.recorder.announce(notes)
+        self.stages.advance(now)
         if now >= self._commit_at:
             self._commit(now)
         if now >= self._check_at:
@@ -204,6 +209,7 @@ class Engine:
         self.recorder.tell("status", status, retain=True)
 
     def _finish(self) -> None:
+        self.stages.stop()
         self.instruments.stop()
         self._take(0)
         self.commands.close()

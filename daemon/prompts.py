@@ -4,7 +4,7 @@ from typing import Any
 
 from planckd.core.events import Aiming
 
-_STATES = {"aim": "waiting", "dwell": "running", "done": "done", "aborted": "aborted"}
+_STATES = {"aim": "waiting", "move": "running", "dwell": "running", "done": "done", "aborted": "aborted"}
 _CHINESE = {"center": "中心", "top": "上部", "bottom": "下部", "left": "左侧", "right": "右侧"}
 
 

@@ -50,6 +50,10 @@ class Answer(Request, kw_only=True):
     value: Any = None
 
 
+class Aim(Request, kw_only=True):
+    here: bool = False  # the pyrometer already points at the center: for a stage that can't home
+
+
 class Rebaseline(Request, kw_only=True):
     long_term: bool = False
 
@@ -65,6 +69,7 @@ REQUESTS: dict[str, type[Request]] = {
     "setpoint": Setpoint,
     "uniformity": Request,
     "answer": Answer,
+    "aim": Aim,
     "abort": Request,
     "rebaseline": Rebaseline,
     "history": History,

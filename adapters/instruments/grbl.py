@@ -1,0 +1,218 @@
+"""An XY stage under GRBL 1.1, in machine coordinates and millimetres. No work offset can shift a point."""
+
+import re
+from collections.abc import Iterator
+
+from planckd.adapters.instruments.driver import Driver, Identity
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.text import MAX_LINE, MAX_REPLY
+from planckd.adapters.ports import FaultError, Link
+from planckd.core.errors import OperationError
+from planckd.core.readings import Fault
+from planckd.core.rules import Point, Table
+
+HOMING_TIME = 120.0  # seconds for which a homing cycle may stay silent
+_NUMBER = r"-?\d{1,6}\.\d{1,4}"
+_AXES = rf"({_NUMBER}),({_NUMBER})(?:,{_NUMBER})*"
+_REPORT = re.compile(rf"<(Idle|Run|Hold|Jog|Alarm|Door|Check|Home|Sleep)(?::\d)?\|([MW])Pos:{_AXES}(\|[^<>]*)?>")
+_OFFSET = re.compile(rf"\|WCO:{_AXES}(?:\||$)")
+_VERSION = re.compile(r"\[VER:(1\.1[^:]*):(.*)\]")
+_OTHER = re.compile(r"ok|error:\d+|\[.*\]|\$\w+=.*|>.*:ok")
+
+
+class Travel(Table, kw_only=True):
+    """Where planckd may take the stage."""
+
+    x: tuple[float, float]
+    y: tuple[float, float]
+    home: bool = False  # apart, since a homing cycle runs to the switches, wherever they are
+
+    def __post_init__(self) -> None:
+        for axis, (low, high) in (("x", self.x), ("y", self.y)):
+            if not -1e5 < low < high < 1e5:
+                raise ValueError(f"{axis} must be [low, high] in mm, with low below high")
+
+    def holds(self, point: Point) -> bool:
+        return self.x[0] <= point[0] <= self.x[1] and self.y[0] <= point[1] <= self.y[1]
+
+
+class GrblSettings(Settings, kw_only=True):
+    baud: int = 115200
+    travel: Travel | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.baud <= 4_000_000:
+            raise ValueError("baud must be from 1 to 4000000")
+
+    def channel_names(self) -> tuple[str, ...]:
+        return ("x", "y", "moving")
+
+    def range_of(self, channel: str) -> tuple[float, float] | None:
+        return None if channel == "moving" else self.range
+
+
+class Grbl(Driver):
+    """GRBL counts steps from wherever it woke, so a stage that may move has no position until `home` or `declare`."""
+
+    settings_type = GrblSettings
+    settings: GrblSettings
+
+    def __init__(self, settings: Settings, link: Link) -> None:
+        super().__init__(settings, link)
+        self._origin: Point | None = None  # the machine position that is (0, 0) to planckd
+        self._work_offset: Point | None = None
+        self._alarm: str | None = None
+        self._homing_until: float | None = None
+        self._heard = b""
+
+    def identify(self) -> Identity | None:
+        unbroken = self._opening == self.link.openings and not self.out_of_step()
+        if not unbroken:  # a reset may have gone unheard
+            self._forget()
+            self._heard = b""
+        elif self._homing_until is not None:
+            return self.identity
+        version, inches = None, None
+        for line in self._ask("$I\n"):
+            if line == "error:8":  # it tells nothing while it moves
+                if unbroken:
+                    return self.identity
+                raise FaultError(Fault.REFUSED, "it is moving or held, and won't say what it is")
+            version = _VERSION.fullmatch(line) or version
+            if version and line == "ok":
+                break
+        for line in self._ask("$$\n"):
+            inches = {"$13=0": False, "$13=1": True}.get(line, inches)
+            if line == "ok" or line.startswith("error"):
+                break
+        if version is None or inches is None:
+            raise FaultError(Fault.GARBLED, "its settings don't say whether it reports inches ($13)")
+        self.units = "in" if inches else "mm"
+        return Identity("Grbl", f"Grbl {version[1]} {version[2]}".strip())
+
+    def read(self) -> dict[str, float | Fault]:
+        unknown: dict[str, float | Fault] = dict.fromkeys(("x", "y", "moving"), Fault.INSTRUMENT_ERROR)
+        if self._homing():
+            self.warning = "it is homing"
+            return unknown | {"moving": 1.0}
+        state, position = self._report()
+        if state not in ("Idle", "Run", "Jog", "Hold", "Home"):  # in Check, the position is make-believe
+            self.warning = f"it reports {self._alarm or state}"
+            return unknown
+        moving = float(state != "Idle")
+        origin = self._origin if self.settings.travel else (0.0, 0.0)
+        if position is None or origin is None:
+            self.warning = "its position is unknown" if position else "it hasn't yet reported its work offset"
+            return unknown | {"moving": moving}
+        return {"x": round(position[0] - origin[0], 4), "y": round(position[1] - origin[1], 4), "moving": moving}
+
+    def move_to(self, point: Point) -> None:
+        """Returns once the move is queued. Only readings tell of its end."""
+        travel = self._travel()
+        if not travel.holds(point):
+            raise OperationError(f"({point[0]:g}, {point[1]:g}) is outside its travel")
+        state = "Home" if self._homing() else self._report()[0]
+        if self._origin is None:
+            raise OperationError("its position is unknown")
+        if state not in ("Idle", "Run"):  # behind a hold, the move would start whenever someone resumes
+            raise OperationError(f"it reports {state}")
+        self.writes += 1
+        # LF alone: CR LF is two lines, and earns a second `ok`.
+        request = f"G21 G90 G53 G0 X{point[0] + self._origin[0]:.3f} Y{point[1] + self._origin[1]:.3f}\n"
+        reply = next(line for line in self._ask(request) if line.startswith(("ok", "error", "ALARM")))
+        if reply != "ok":
+            raise OperationError(f"it answers the move with {reply}")
+
+    def home(self, *, despite_alarm: bool = False) -> None:
+        """Starts a homing cycle. An alarm means that the stage hit something, so going on takes a person's word."""
+        if not self._travel().home:
+            raise OperationError("its `travel` doesn't allow homing")
+        if self._homing():
+            return
+        if self._alarm:
+            if not despite_alarm:
+                raise OperationError(f"it reported {self._alarm}; check the stage, then send `aim`")
+            self.writes += 1
+            next(line for line in self._ask("\x18") if line.startswith("Grbl "))  # a limit alarm ends only by a reset
+            self._alarm = None
+        if (state := self._report()[0]) not in ("Idle", "Alarm"):
+            raise OperationError(f"it reports {state}")
+        self.writes += 1
+        self._forget()
+        self._tell("$H\n")
+        self._homing_until = self.link.now() + HOMING_TIME
+
+    def declare(self, point: Point) -> None:
+        """Takes a person's word that a stage without switches now stands at `point`. Writes nothing."""
+        if self._travel().home:
+            raise OperationError("it finds its position by homing")
+        state, position = self._report()
+        if state != "Idle" or position is None:
+            raise OperationError(f"it reports {state}" if position else "it hasn't yet reported its work offset")
+        self._origin, self._alarm = (position[0] - point[0], position[1] - point[1]), None
+
+    def _travel(self) -> Travel:
+        if self.settings.travel is None:
+            raise OperationError("it has no `travel` in the configuration, so planckd never moves it")
+        return self.settings.travel
+
+    def _forget(self) -> None:
+        self._origin = self._work_offset = self._homing_until = None
+
+    def _homing(self) -> bool:
+        """GRBL answers nothing while it seeks a switch, so this only listens."""
+        if self._homing_until is not None:
+            self._tell("")
+        if self._homing_until is not None and self.link.now() > self._homing_until:
+            raise FaultError(Fault.TIMEOUT, "the homing cycle never ended")
+        return self._homing_until is not None
+
+    def _report(self) -> tuple[str, Point | None]:
+        report = next(match for line in self._ask("?") if (match := _REPORT.fullmatch(line)))
+        scale = 25.4 if self.units == "in" else 1.0
+        if report[1] == "Alarm":
+            self._origin = None
+        if offset := _OFFSET.search(report[5] or ""):
+            self._work_offset = float(offset[1]) * scale, float(offset[2]) * scale
+        shift = self._work_offset if report[2] == "W" else (0.0, 0.0)
+        return report[1], shift and (float(report[3]) * scale + shift[0], float(report[4]) * scale + shift[1])
+
+    def _tell(self, request: str) -> float:
+        """What came unasked is no reply, but may tell of a reset or an alarm. Gives the deadline."""
+        deadline, unasked = self.send(request.encode("ascii"))
+        self._take(unasked)
+        return deadline
+
+    def _ask(self, request: str) -> Iterator[str]:
+        deadline, count = self._tell(request), 0
+        torn = bool(self._heard)  # a line that began before the request
+        while chunk := self.link.receive(deadline):
+            for line in self._take(chunk):
+                if not torn:
+                    yield line
+                torn = False
+            if (count := count + len(chunk)) > MAX_REPLY:
+                raise FaultError(Fault.GARBLED, f"an endless reply to {request.strip()!r}")
+        raise FaultError(Fault.TIMEOUT, f"no whole reply to {request.strip()!r}")
+
+    def _take(self, chunk: bytes) -> list[str]:
+        *whole, self._heard = (self._heard + chunk).split(b"\n")
+        lines = [line for each in whole if (line := each.decode("latin-1").strip("\r"))]
+        for line in lines:
+            if line.startswith("ALARM:") and line[6:].isdecimal():
+                self._forget()
+                self._alarm = line
+            elif "Grbl " in line and line.endswith("for help]"):  # a board may babble as it wakes
+                self._forget()
+            elif not (line.isascii() and line.isprintable() and (_OTHER.fullmatch(line) or _REPORT.fullmatch(line))):
+                raise FaultError(Fault.GARBLED, f"{line[:60]!r} is nothing that GRBL 1.1 says")
+            elif self._homing_until is not None and line.startswith(("ok", "error")):
+                self._homing_until = None
+                if line == "ok":
+                    self._origin = (0.0, 0.0)
+                else:
+                    self._alarm = f"{line} to $H"
+        if len(self._heard) > MAX_LINE:
+            raise FaultError(Fault.GARBLED, "an endless line")
+        return lines
