@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sys
 
 import structlog
@@ -13,8 +14,8 @@ class _Stderr:
 
     def msg(self, line: str) -> None:
         with contextlib.suppress(OSError):
-            sys.stderr.write(line + "\n")
-            sys.stderr.flush()
+            # Unbuffered, or Python would try again at exit and change the exit status.
+            os.write(2, f"{line}\n".encode(errors="backslashreplace"))
 
     debug = info = warning = error = critical = msg
 

@@ -118,7 +118,7 @@ class Connection:
         client = self._client
         reads = 0
         try:
-            while reads < _READS_AT_ONCE and self._readable(0 if reads else timeout):
+            while max(reads, len(self.messages)) < _READS_AT_ONCE and self._readable(0 if reads else timeout):
                 client.loop_read()
                 reads += 1
             if client.want_write():
@@ -131,7 +131,7 @@ class Connection:
             self.heard = time.monotonic()
         if not self._alive():
             raise BrokerError(f"{self._settings.url}: {self._farewell}")
-        return reads == _READS_AT_ONCE
+        return max(reads, len(self.messages)) >= _READS_AT_ONCE
 
     def close(self) -> None:
         """Says goodbye, so that the broker discards the will."""
