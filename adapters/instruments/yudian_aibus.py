@@ -1,0 +1,75 @@
+"""Yudian AI controllers on AIBUS. A reply is ten bytes with no header, and its address enters only the sum."""
+
+import struct
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.yudian_family import SETPOINT, Live, ModelCode, YudianFamily
+from planckd.adapters.ports import FaultError
+from planckd.core.durations import Duration
+from planckd.core.readings import Fault
+
+READ, WRITE = 0x52, 0x43
+MAX_ADDRESS, SIZE, MAX_REPLY = 80, 10, 1024
+
+
+class YudianAibusSettings(Settings, kw_only=True):
+    timeout: Duration = Duration(0.5)
+    address: Annotated[int, Meta(ge=0, le=MAX_ADDRESS)] = 1
+    unit: Literal["C", "F"] | None = None  # for a controller without parameter 0x20
+    model_code: ModelCode | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.bytesize != 8:
+            raise ValueError("AIBUS needs bytesize = 8")
+
+    def channel_names(self) -> tuple[str, ...]:
+        return ("temperature", "setpoint")
+
+    def bus_address(self) -> int:
+        return self.address
+
+
+class YudianAibus(YudianFamily):
+    settings_type = YudianAibusSettings
+    settings: YudianAibusSettings
+
+    def _parameter(self, number: int) -> int:
+        return self._exchange(READ, number)[1]
+
+    def _measure(self) -> tuple[Live, int]:
+        return self._exchange(READ, SETPOINT)
+
+    def _store_setpoint(self, counts: int) -> None:
+        self._exchange(WRITE, SETPOINT, counts)
+
+    def _exchange(self, command: int, parameter: int, value: int = 0) -> tuple[Live, int]:
+        address = self.settings.address
+        total = (parameter * 256 + command + value + address) & 0xFFFF
+        deadline, _ = self.send(struct.pack("<4BhH", 0x80 + address, 0x80 + address, command, parameter, value, total))
+        heard, count = b"", 0
+        while chunk := self.link.receive(deadline):
+            heard, count = heard + chunk, count + len(chunk)
+            # Whole frames only: a search at every offset would sooner or later find a sum that fits by chance.
+            while (sender := _sender(heard[:SIZE])) is not None:
+                if sender == address:
+                    temperature, in_force, _, status, answer = struct.unpack_from("<hhbBh", heard)
+                    return Live(temperature, in_force, status), answer
+                heard = heard[SIZE:]  # a neighbour's late reply
+            if count > MAX_REPLY:
+                raise FaultError(Fault.GARBLED, "an endless reply")
+        if len(heard) >= SIZE:
+            raise FaultError(Fault.GARBLED, "a reply with a bad checksum; check the wiring and the line settings")
+        raise FaultError(Fault.TIMEOUT, f"{'half a' if heard else 'no'} reply from unit {address}")
+
+
+def _sender(frame: bytes) -> int | None:
+    """The address that makes the sum fit. A line held low reads as zeros, which would fit address 0."""
+    if len(frame) < SIZE or frame[5] & 0x80 or not any(frame):
+        return None
+    *words, total = struct.unpack("<5H", frame)
+    address: int = (total - sum(words)) & 0xFFFF
+    return address if address <= MAX_ADDRESS else None

@@ -1,0 +1,108 @@
+"""What Yudian AI controllers have in common on Modbus and AIBUS, by the maker's protocol note V9.3."""
+
+from abc import abstractmethod
+from typing import Annotated, NamedTuple, Protocol, cast
+
+from msgspec import Meta
+
+from planckd.adapters.instruments.driver import Controller, Identity, between
+from planckd.adapters.instruments.units import from_celsius, to_celsius
+from planckd.adapters.ports import FaultError
+from planckd.core.errors import OperationError
+from planckd.core.readings import Fault
+
+SETPOINT, DECIMALS, MODEL, RUN_STATE, LOW_LIMIT, HIGH_LIMIT, UNIT = 0x00, 0x0C, 0x15, 0x1B, 0x1E, 0x1F, 0x20
+UNKNOWN = 32767  # what a parameter that doesn't exist reads as
+OUT_OF_RANGE = 1 << 4
+_MODELS = {5160: "516", 5180: "518", 5187: "518P", 5260: "526", 7160: "716", 7190: "719", 8080: "8x8"}
+_DECIMALS = {0: 0, 1: 1, 2: 2, 3: 3, 128: 1, 129: 2, 130: 3, 131: 4}  # from 128, one more than the display shows
+_HALTED = {1: "control is stopped, so the setpoint has no effect", 2: "control is on hold"}
+
+ModelCode = Annotated[int, Meta(ge=256, lt=UNKNOWN)]  # never a valid dPt: see `_scale`
+
+
+class _Keys(Protocol):
+    unit: str | None
+    model_code: int | None
+
+
+class Live(NamedTuple):
+    temperature: int
+    setpoint: int  # the one in force, which a ramp or a program moves
+    status: int
+
+
+class YudianFamily(Controller):
+    _decimals = 0
+
+    @abstractmethod
+    def _parameter(self, number: int) -> int: ...
+
+    @abstractmethod
+    def _measure(self) -> tuple[Live, int]:
+        """The live values, all from one reply, and the setpoint parameter."""
+
+    @abstractmethod
+    def _store_setpoint(self, counts: int) -> None: ...
+
+    @property
+    def _keys(self) -> _Keys:
+        return cast(_Keys, self.settings)
+
+    def _is_model(self, code: int) -> bool:
+        return code in _MODELS or code == self._keys.model_code
+
+    def identify(self) -> Identity:
+        code = self._parameter(MODEL)
+        if not self._is_model(code):
+            mend = "if it is one with firmware V8 or V9, set `model_code`"
+            raise FaultError(Fault.WRONG_INSTRUMENT, f"model code {code} is no known Yudian's; {mend}")
+        return Identity(str(code), f"Yudian AI-{_MODELS[code]}" if code in _MODELS else f"Yudian, model code {code}")
+
+    def read(self) -> dict[str, float | Fault]:
+        (self.units, self._decimals), (live, setpoint) = between(self._scale, self._measure)
+        self.warning = _HALTED.get(self._parameter(RUN_STATE))
+        if self.warning is None and live.setpoint != setpoint:
+            self.warning = "the setpoint in force differs from the stored one, as during a ramp or a program"
+        temperature = Fault.OUT_OF_RANGE if live.status & OUT_OF_RANGE else self._celsius(live.temperature)
+        return {"temperature": temperature, "setpoint": self._celsius(setpoint)}
+
+    def _read_setpoint(self) -> float:
+        (self.units, self._decimals), counts = between(self._scale, lambda: self._parameter(SETPOINT))
+        if isinstance(value := self._celsius(counts), Fault):
+            raise OperationError(f"the setpoint reads as {counts}, which is no temperature")
+        return value
+
+    def _nearest_setpoint(self, value: float) -> float:
+        counts = self._counts(value)
+        if isinstance(nearest := self._celsius(counts), Fault):
+            raise OperationError(f"{value:g} °C doesn't fit 16 bits with {self._decimals} decimals; lower dPt")
+        # The controller would clamp the value and heat to its limit, which nobody asked for.
+        for parameter, side, sign in ((LOW_LIMIT, "below", -1), (HIGH_LIMIT, "above", 1)):
+            limit = self._celsius(self._parameter(parameter))
+            if not isinstance(limit, Fault) and sign * (nearest - limit) > 0:
+                raise OperationError(f"{value:g} °C is {side} the controller's own setpoint limit, {limit:g} °C")
+        return nearest
+
+    def _write_setpoint(self, value: float) -> None:
+        self._store_setpoint(self._counts(value))
+
+    def _counts(self, value: float) -> int:
+        return round(from_celsius(value, self.units or "C") * 10.0**self._decimals)
+
+    def _celsius(self, counts: int) -> float | Fault:
+        if abs(counts) >= UNKNOWN:
+            return Fault.INSTRUMENT_ERROR
+        return to_celsius(counts / 10**self._decimals, self.units or "C")
+
+    def _scale(self) -> tuple[str, int]:
+        # dPt comes first. Where replies don't name their parameter, one that lags behind the greeting is a model
+        # code, which is no dPt. That is an outage, so the greeting is repeated.
+        if (point := self._parameter(DECIMALS)) not in _DECIMALS:
+            raise FaultError(Fault.REFUSED if point == UNKNOWN else Fault.GARBLED, f"dPt reads as {point}")
+        if self._keys.unit:
+            return self._keys.unit, _DECIMALS[point]
+        if (code := self._parameter(UNIT)) not in range(4):
+            message = f"parameter 0x20 reads as {code}, which is no unit; set `unit` in the configuration"
+            raise FaultError(Fault.REFUSED if code == UNKNOWN else Fault.GARBLED, message)
+        return "CF"[code % 2], _DECIMALS[point]
