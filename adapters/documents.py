@@ -7,7 +7,7 @@ import re
 import tomllib
 import types
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -38,12 +38,13 @@ def read_text(path: Path) -> str:
         encodings = ["utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"]
     else:
         encodings = ["utf-8", "gb18030"]
+    line = 1
     for encoding in encodings:
         try:
             return re.sub(r"\r\n?", "\n", data.decode(encoding).removeprefix("\ufeff"))
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path}: isn't text in UTF-8, UTF-16 or GB18030; save it as UTF-8")
+        except UnicodeDecodeError as error:  # the encoding that gets furthest is likeliest to be the file's
+            line = max(line, len(re.split(r"\r\n?|\n", data[: error.start].decode(encoding, "replace"))))
+    raise InputError(f"{path}: line {line} isn't text in UTF-8, UTF-16 or GB18030; save it as UTF-8")
 
 
 def load_toml(path: Path) -> dict[str, Any]:
@@ -117,13 +118,27 @@ def _explain(data: object, kind: Any, where: str) -> str:
         problem = str(error)
     else:
         return ""
-    for option in _options(kind):
+    options = list(_options(kind))
+    if isinstance(data, dict) and (tagged := {_tag(option): option for option in options if _tag(option) is not None}):
+        key = next(iter(tagged.values())).__struct_config__.tag_field
+        options = [option for tag, option in tagged.items() if data.get(key) == tag]
+        if key not in data and len(tagged) == 1:  # msgspec asks for the tag only where there is a choice
+            options = list(tagged.values())
+        elif not options:
+            wrong = f"can't be {data[key]!r:.100}" if key in data else "is missing"
+            return f"{_join(where, key)}: {wrong}; {suggest(str(data.get(key, '')), map(str, tagged))}"
+    for option in options:
         if inner := next(filter(None, _problems(data, option, where)), ""):
             return inner
         if typing.get_origin(option) is typing.Literal:
             problem = f"can't be {data!r:.100}; {suggest(str(data), map(str, typing.get_args(option)))}"
     problem = re.sub(r"`([\w |]+)`", _name_types, problem.replace("Expected", "expected"))
     return f"{where}: {problem}" if where else problem
+
+
+def _tag(kind: Any) -> str | int | None:
+    tag: str | int | None = kind.__struct_config__.tag if hasattr(kind, "__struct_config__") else None
+    return tag
 
 
 def _name_types(match: re.Match[str]) -> str:
@@ -148,10 +163,15 @@ def _problems(data: object, kind: Any, where: str) -> Iterator[str]:
         for key, value in data.items():
             if key in fields:
                 yield _explain(value, fields[key].type, _join(where, key))
-            elif kind.__struct_config__.forbid_unknown_fields:
+            elif kind.__struct_config__.forbid_unknown_fields and key != kind.__struct_config__.tag_field:
                 yield f"{_join(where, key)}: unknown key; {suggest(key, fields)}"
         yield from (f"{_join(where, key)}: is missing" for key in fields if fields[key].required and key not in data)
     elif isinstance(data, dict) and origin is dict:
         yield from (_explain(value, arguments[1], _join(where, key)) for key, value in data.items())
-    elif isinstance(data, list) and origin in (list, tuple):
+    elif isinstance(data, list) and origin is tuple and ... not in arguments:
+        if len(data) != len(arguments):
+            yield f"{where}: expected a list of {len(arguments)} values, got {len(data)}"
+        for index, (value, member) in enumerate(zip(data, arguments, strict=False)):
+            yield _explain(value, member, _join(where, index))
+    elif isinstance(data, list) and origin in (list, tuple, set, frozenset, Sequence):
         yield from (_explain(value, arguments[0], _join(where, index)) for index, value in enumerate(data))

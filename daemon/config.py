@@ -13,9 +13,12 @@ from planckd.adapters.instruments import settings_type
 from planckd.adapters.instruments.settings import Settings, check_shared_ports
 from planckd.adapters.journal.retention import JournalSettings
 from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.core.conversions import RAW
 from planckd.core.durations import spell
 from planckd.core.errors import InputError
 from planckd.core.rules import SourceRules, Table
+from planckd.daemon import conversions
+from planckd.daemon.stage_checks import check_stages
 
 T = TypeVar("T", bound=Struct)
 _ID = re.compile(r"[\w-]{1,64}")
@@ -47,8 +50,8 @@ class Config(Struct, kw_only=True):
     sources: dict[str, SourceRules]
 
     def resolution_of(self, channel: str) -> float | None:
-        instrument, _, name = channel.partition(".")
-        return self.instruments[instrument].resolution_of(name)
+        """After any conversion, so that it can be compared with a limit."""
+        return conversions.resolution_of(self.instruments, channel)
 
 
 def load(path: Path) -> Config:
@@ -66,6 +69,7 @@ def load(path: Path) -> Config:
             sources=file.sources,
         )
         _check(config)
+        config.instruments = conversions.link_junctions(config.instruments)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return config
@@ -119,6 +123,7 @@ def _check(config: Config) -> None:
     check_shared_ports(config.instruments)
     for name, rules in config.sources.items():
         _check_source(config, f"sources.{name}", rules)
+    check_stages(config.instruments, config.sources)
 
 
 def _check_source(config: Config, where: str, rules: SourceRules) -> None:
@@ -132,6 +137,8 @@ def _check_source(config: Config, where: str, rules: SourceRules) -> None:
             raise InputError(f"{where}.uniformity.channels: the five positions need five different channels")
         used |= {f"uniformity.channels.{position}": channel for position, channel in points.items()}
     for key, channel in used.items():
+        if channel not in channels and (converted := channel.removesuffix(RAW)) in channels:
+            raise InputError(f"{where}.{key}: a raw value can't be judged against a limit in °C; use {converted!r}")
         if channel not in channels:
             raise InputError(f"{where}.{key}: unknown channel {channel!r}; {suggest(channel, channels)}")
         if channel.endswith(".setpoint"):

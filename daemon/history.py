@@ -21,6 +21,7 @@ MAX_SPAN_NS = 86_400 * 10**9
 MAX_ROWS = 20_000  # in a reply, over all its channels: about 1 MB
 _MAX_WAITING = 20
 _TICK_KEYS = ("time", "verdict", "value", "limit", "mean", "setpoint", "drift", "drift_limit", "long_term_drift")
+_Series = dict[int, tuple[int, int, float, float, float]]  # by slot: count, sum of times, sum, min and max
 
 
 class Query(NamedTuple):
@@ -72,12 +73,26 @@ class Historian:
             yield entry
 
 
+def _halve(series: _Series) -> _Series:
+    merged: _Series = {}
+    for slot, (count, times, total, low, high) in series.items():
+        other = merged.get(slot // 2, (0, 0, 0.0, low, high))
+        merged[slot // 2] = (
+            count + other[0],
+            times + other[1],
+            total + other[2],
+            min(low, other[3]),
+            max(high, other[4]),
+        )
+    return merged
+
+
 def summarise(query: Query, entries: Iterable[Entry]) -> dict[str, Any]:
     """Splits the span into equal slots. Each gives a channel's [time, mean, min, max], and the last stability tick."""
     width = (query.end_ns - query.start_ns) // query.points + 1
     topics = {f"instrument/{name}/reading": name for name in query.instruments}
     decode = msgspec.json.Decoder(_Values).decode
-    slots: dict[str, dict[int, tuple[int, int, float, float, float]]] = defaultdict(dict)
+    slots: dict[str, _Series] = defaultdict(dict)
     ticks: dict[int, bytes] = {}
     for entry in entries:
         slot = (entry.time_ns - query.start_ns) // width
@@ -88,6 +103,8 @@ def summarise(query: Query, entries: Iterable[Entry]) -> dict[str, Any]:
                 series[slot] = count + 1, times + entry.time_ns, total + value, min(low, value), max(high, value)
         elif query.source and entry.topic == f"source/{query.source}/stability":
             ticks[slot] = entry.payload
+    while sum(map(len, slots.values())) > max(MAX_ROWS, len(slots)):  # raw values, or channels since removed
+        slots = {channel: _halve(series) for channel, series in slots.items()}
     payloads = (msgspec.json.decode(ticks[slot]) for slot in sorted(ticks))
     return {
         "from": rfc3339(query.start_ns),

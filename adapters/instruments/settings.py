@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from itertools import combinations
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
+from planckd.adapters.documents import suggest
 from planckd.adapters.ports import Line, Port
+from planckd.core.conversions import RAW, Step, check_steps
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
 from planckd.core.rules import Positive, Table
@@ -41,9 +43,10 @@ class Settings(Table, kw_only=True):
     bytesize: Literal[7, 8] = 8
     parity: Literal["N", "E", "O"] = "N"
     stopbits: Literal[1, 2] = 1
-    range: tuple[float, float] | None = None
+    range: tuple[float, float] | None = None  # like `resolution`, in the unit that is read, before any conversion
     resolution: Positive | None = None
     control: Control | None = None
+    convert: dict[str, Step | list[Step]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if Port.parse(self.port).scheme == "tcp" and not self.speaks_modbus():
@@ -60,6 +63,30 @@ class Settings(Table, kw_only=True):
                 raise ValueError("a channel can't be named 'time', which InfluxDB keeps for itself")
         if self.control is not None and "setpoint" not in self.channel_names():
             raise ValueError(f"control needs a `setpoint` channel, and this {self.driver} has none; remove control")
+        for name in self.convert:
+            try:
+                self._check_conversion(name)
+            except ValueError as error:
+                raise ValueError(f"convert.{name if name.isprintable() else repr(name):.100}: {error}") from None
+
+    def _check_conversion(self, name: str) -> None:
+        if name not in self.channel_names():
+            raise ValueError(f"unknown channel; {suggest(name, self.channel_names())}")
+        if name == "setpoint":
+            raise ValueError("a setpoint can't be converted, since it is written as it is read")
+        if name + RAW in self.channel_names():
+            raise ValueError(f"its raw value is stored as {name + RAW!r}, which is already a channel; rename that")
+        if len(name + RAW) > 64:
+            raise ValueError(f"the name must leave room for {RAW!r} within 64 characters")
+        check_steps(self.steps_of(name))
+
+    def steps_of(self, channel: str) -> list[Step]:
+        steps = self.convert.get(channel, [])
+        return steps if isinstance(steps, list) else [steps]
+
+    def published_channels(self) -> tuple[str, ...]:
+        """Those that the driver reads, and the raw values of the converted ones."""
+        return (*self.channel_names(), *(name + RAW for name in self.convert))
 
     def channel_names(self) -> tuple[str, ...]:
         return ("temperature",)

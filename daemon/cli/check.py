@@ -2,11 +2,14 @@ from pathlib import Path
 
 import click
 
+from planckd.adapters.clock import Clock
+from planckd.core.conversions import RAW, Pt100, Shunt, Step, Thermocouple
 from planckd.core.durations import spell
 from planckd.core.rules import SourceRules
 from planckd.daemon.cli import printable
 from planckd.daemon.cli._options import config_path
 from planckd.daemon.config import check_files, load
+from planckd.daemon.conversions import overdue
 
 
 @click.command()
@@ -24,10 +27,29 @@ def check(path: Path) -> None:
         lines.append(
             f"Instrument {name}: {each.driver} on {each.port}, every {spell(each.period)} ({channels}){control}"
         )
+        for channel in each.convert:
+            steps = ", then ".join(map(_describe_step, each.steps_of(channel)))
+            resolution = config.resolution_of(f"{name}.{channel}")
+            coarsest = f"; resolution {resolution:.2g} at worst" if resolution else ""
+            lines.append(f"  {channel}: {steps}{coarsest}; as read in {channel}{RAW}")
+        if late := overdue(each, Clock()):
+            lines.append(f"  Warning: {late}")
     lines += [f"Source {name}: {_describe(rules)}" for name, rules in config.sources.items()]
     if not config.instruments:
         lines.append("No instrument is configured, so nothing will be measured.")
     click.echo(printable("\n".join(lines)))
+
+
+def _describe_step(step: Step) -> str:
+    if isinstance(step, Thermocouple):
+        junction = step.cold_junction if isinstance(step.cold_junction, str) else f"{step.cold_junction:g} °C"
+        return f"{step.unit} to °C by a type {step.letter} thermocouple with its cold junction at {junction}"
+    if isinstance(step, Pt100):
+        return f"Ω to °C by a platinum thermometer of {step.r0:.10g} Ω"
+    if isinstance(step, Shunt):
+        return f"{step.unit} to A across {step.ohms:.10g} Ω"
+    low, high = step.span()
+    return f"corrected from {low:g} to {high:g} by certificate {step.number}, due {step.due}"
 
 
 def _describe(rules: SourceRules) -> str:
