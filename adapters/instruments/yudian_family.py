@@ -60,7 +60,8 @@ class YudianFamily(Controller):
         return Identity(str(code), f"Yudian AI-{_MODELS[code]}" if code in _MODELS else f"Yudian, model code {code}")
 
     def read(self) -> dict[str, float | Fault]:
-        (self.units, self._decimals), (live, setpoint) = between(self._scale, self._measure)
+        (self.units, self._decimals), measured = between(self._scale, self._measure)
+        live, setpoint = measured
         self.warning = _HALTED.get(self._parameter(RUN_STATE))
         if self.warning is None and live.setpoint != setpoint:
             self.warning = "the setpoint in force differs from the stored one, as during a ramp or a program"
