@@ -60,7 +60,8 @@ class Impac(Driver):
 
     def read(self) -> dict[str, float | Fault]:
         self._midway = False
-        self.units, (tenths, start) = between(self._unit, lambda: (int(self._require("ms")), self._range_start()))
+        self.units, numbers = between(self._unit, lambda: (int(self._require("ms")), self._range_start()))
+        tenths, start = numbers
         if tenths == _OVER_RANGE:
             return {"temperature": Fault.OVER_RANGE}
         if tenths >= _FIRST_CODE:

@@ -53,7 +53,8 @@ class Raytek(Driver):
     def identify(self) -> Identity:
         self._bursting = False
         model, serial = self._require("XU"), self._ask("XV")
-        unit, (low, high) = between(self._unit, lambda: (self._ask("XB"), self._ask("XH")))
+        unit, ends = between(self._unit, lambda: (self._ask("XB"), self._ask("XH")))
+        low, high = ends
         self._span = (
             to_celsius(float(low), unit) if low else -math.inf,
             to_celsius(float(high), unit) if high else math.inf,
