@@ -67,7 +67,7 @@ class Alert(Struct, frozen=True, kw_only=True):
 
 
 class Aiming(Struct, frozen=True, kw_only=True):
-    """Progress of an aimed uniformity run. On "aim", someone must point the pyrometer and say so; on "move", a stage does."""
+    """Progress of an aimed uniformity run. On "aim" a person points the pyrometer, and on "move" a stage."""
 
     at: float
     state: Literal["aim", "move", "dwell", "done", "aborted"]

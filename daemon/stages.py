@@ -47,6 +47,7 @@ class _Stage:
     source: str  # at whose center it rests
     trip: _Trip
     holder: str | None = None
+    in_run: bool = False
 
 
 @dataclass
@@ -180,6 +181,7 @@ class Stages:
             raise OperationError(f"the stage {stage.name} is in a uniformity run of source {running.name}")
         if stage.holder not in (None, holder):
             raise OperationError(f"the stage {stage.name} is in use by {stage.holder}")
+        self._follow(stage)  # so that the end of a run can't replace the trip that is asked for now
         return judge, stage
 
     def _rest_at(self, stage: _Stage, source: str) -> None:
@@ -194,7 +196,8 @@ class Stages:
         """However a run ends, the goal falls back to the center."""
         judge = self._engine.sources.judges[stage.source]
         goal = judge.rules.uniformity.point(judge.aiming.position if judge.aiming else "center")
-        return stage.trip if goal == stage.trip.goal else self._set_out(stage, goal)
+        ended, stage.in_run = stage.in_run and not judge.aiming, judge.aiming is not None
+        return stage.trip if goal == stage.trip.goal and (judge.measured or not ended) else self._set_out(stage, goal)
 
     def _set_out(self, stage: _Stage, goal: Point) -> _Trip:
         self._end(stage, None)

@@ -84,7 +84,7 @@ class Grbl(Driver):
                 break
         for line in self._ask("$$\n"):
             inches = {"$13=0": False, "$13=1": True}.get(line, inches)
-            if line == "ok" or line.startswith("error"):
+            if (line == "ok" and inches is not None) or line.startswith("error"):
                 break
         if version is None or inches is None:
             raise FaultError(Fault.GARBLED, "its settings don't say whether it reports inches ($13)")
