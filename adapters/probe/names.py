@@ -1,0 +1,47 @@
+"""The serial ports of this machine, by names that outlast a reboot. Nothing here opens a port."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from serial.tools.list_ports import comports
+
+LINKS = Path("/dev/serial")
+
+
+class SerialPort(NamedTuple):
+    name: str  # the best one for a configuration
+    device: str
+    description: str
+    aliases: tuple[str, ...]
+
+
+def serial_ports() -> list[SerialPort]:
+    found = sorted(comports(), key=lambda port: port.device)
+    adapters = Counter((port.vid, port.pid, port.serial_number, port.interface) for port in found)
+    ports = []
+    for port in found:
+        by_id, by_path = _links("by-id", port.device), _links("by-path", port.device)
+        # Adapters without a serial number of their own (CH340, many CP2102) share one by-id name, which goes to
+        # whichever came last. Only the socket that each is plugged into tells them apart.
+        unique = port.serial_number and adapters[port.vid, port.pid, port.serial_number, port.interface] == 1
+        name, *aliases = [*(by_id + by_path if unique else by_path + by_id), port.device]
+        words = [port.manufacturer, port.description if port.description != "n/a" else None]
+        if port.serial_number:
+            words.append(f"serial number {port.serial_number}")
+        if by_path and not unique:
+            words.append("known by its socket, so keep it plugged in there")
+        ports.append(SerialPort(name, port.device, ", ".join(filter(None, words)) or "built in", tuple(aliases)))
+    return ports
+
+
+def stable_name(port: str) -> str:
+    """A link is taken to be the user's own choice, and stays."""
+    if not port.startswith("/") or Path(port).is_symlink():
+        return port
+    return next((each.name for each in serial_ports() if each.device == port), port)
+
+
+def _links(kind: str, device: str) -> list[str]:
+    return sorted(str(link) for link in (LINKS / kind).glob("*") if os.path.realpath(link) == os.path.realpath(device))

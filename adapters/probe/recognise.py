@@ -1,0 +1,152 @@
+"""From an answer to a driver. The driver itself then reads the instrument, and only a reading makes a live table."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+from planckd.adapters.documents import convert
+from planckd.adapters.instruments import driver_type
+from planckd.adapters.instruments.driver import Driver
+from planckd.adapters.instruments.eurotherm import MODEL
+from planckd.adapters.instruments.modbus_client import HOLDING, INPUT, ModbusUnit
+from planckd.adapters.ports import FaultError, Line, Link
+from planckd.core.durations import spell
+from planckd.core.errors import InputError, OperationError
+from planckd.core.readings import Fault
+
+_MI3_NAME = 1020
+
+
+@dataclass(frozen=True)
+class Finding:
+    driver: str
+    keys: Mapping[str, object]
+    identity: str
+    notes: tuple[str, ...] = ()
+    stub: bool = False  # commented out until somebody completes it
+    missing: tuple[str, ...] = ()  # the lines to complete
+
+    def summary(self) -> str:
+        address = f" at address {self.keys['address']}" if "address" in self.keys else ""
+        return self.identity + address + ("; complete its table by hand" if self.stub else "")
+
+
+class Place(NamedTuple):
+    """Where something has answered."""
+
+    link: Link
+    port: str
+    line: Line | None
+    address: int | None
+    timeout: float
+
+    def keys(self) -> dict[str, object]:
+        line = {"baud": self.line.baud, "parity": self.line.parity} if self.line else {}
+        return {"port": self.port, **line, **({} if self.address is None else {"address": self.address})}
+
+    def driver(self, name: str, **more: object) -> Driver:
+        kind = driver_type(name)
+        self.link.owed.clear()  # a greeting that went unanswered is no reason to wait
+        return kind(convert({"driver": name, **self.keys(), **more}, kind.settings_type), self.link)
+
+    def stub(self, driver: str, identity: str, note: str, *missing: str) -> Finding:
+        return Finding(driver, self.keys(), identity, (note,), stub=True, missing=missing)
+
+
+def by_reply(protocol: str, place: Place, reply: str) -> Finding:
+    match protocol:
+        case "scpi":
+            return _scpi(place, reply)
+        case "optris":
+            return optris(place)
+        case "aibus":
+            return _confirm("yudian-aibus", place)
+    return _confirm(protocol, place)
+
+
+def optris(place: Place, *, bursting: bool = False) -> Finding:
+    note = (
+        "The Optris families give the same codes different meanings, so the model is never guessed, and no other "
+        "protocol was tried. Copy the model (ct, ctlaser, cslaser or cslaser-hs) and its range in °C from the label."
+    )
+    if bursting:
+        note += " It is in burst mode: turn that off in the maker's software, and check the baud rate there."
+    identity = "Something that answers like an Optris pyrometer"
+    return place.stub("optris-ct", identity, note, 'model = "?"', "range = [?, ?]")
+
+
+def modbus(place: Place) -> Finding | None:
+    unit = cast(ModbusUnit, place.driver("eurotherm", timeout=spell(place.timeout)))  # any Modbus driver will knock
+    try:
+        unit.knock(0, 4, HOLDING)  # four words, since an older Yudian answers no other read
+    except FaultError as error:
+        if error.fault is Fault.TIMEOUT:
+            return None
+        raise
+    # Any unit may hold any number in any register, so a model code counts only if the driver can then read it.
+    eurotherm = int.from_bytes(_read(unit, MODEL)) >> 8 in (0x22, 0x24)
+    if not (finding := _confirm("eurotherm" if eurotherm else "yudian", place)).stub:  # the latter checks its own code
+        return finding
+    if (name := _read(unit, _MI3_NAME, 4, INPUT)).startswith(b"MI3"):
+        identity, note = f"Raytek {name.decode('latin-1').strip(chr(0))}", "Take its channels from the MI3 sample."
+    else:
+        identity = "A Modbus unit of unknown make"
+        note = (
+            "Modbus doesn't say what a register means: take its number (from zero), type and scale from the manual. "
+            'If this is a Eurotherm 3200 or another Yudian, try driver = "eurotherm" or "yudian" without channels.'
+        )
+    return place.stub("modbus", identity, note, 'channels.temperature = { register = ?, type = "?", scale = ? }')
+
+
+def one_of(findings: list[Finding]) -> list[Finding]:
+    """Many Modbus TCP units ignore the address."""
+    if len({finding.identity for finding in findings}) > 1:
+        return findings
+    first = next((finding for finding in findings if finding.keys["address"] == 1), findings[0])
+    note = "Every address tried gave this answer, so it is taken for one unit. Behind a gateway, copy it for each."
+    return [replace(first, notes=(*first.notes, note))]
+
+
+def _read(unit: ModbusUnit, register: int, length: int = 1, table: int = HOLDING) -> bytes:
+    with suppress(FaultError):
+        return unit.read_registers(register, length, table)
+    return b""
+
+
+def _scpi(place: Place, identity: str) -> Finding:
+    model = identity.split(",")[1].strip().upper()
+    if model in ("4180", "4181"):
+        return _confirm("fluke-418x", place)
+    if model in ("9132", "9133"):
+        return _confirm("hart", place)
+    if re.search("PSW|2260B", model):
+        return _confirm("scpi-supply", place)
+    if model in ("MODEL 2700", "MODEL 2701", "MODEL 2750"):  # not read, since its driver sets up a scan
+        note = "Only you know what is wired to the meter. Name a channel for each input; the sample shows how."
+        return place.stub("keithley-2700", identity, note)
+    sample = "The Fluke 1502A sample has its other keys." if model == "1502A" else "Describe its request and reply."
+    return place.stub("ascii", identity, f"It has no driver of its own. {sample}")
+
+
+def _confirm(name: str, place: Place) -> Finding:
+    try:
+        slower = place.timeout > place.driver(name).timeout
+    except InputError as error:  # such as a rate that the make doesn't have
+        return place.stub(name, f"Something that answers like a {name}", f"The driver won't take this: {error}")
+    more = {"timeout": spell(place.timeout)} if slower else {}
+    driver = place.driver(name, **more)
+    try:
+        values, faults = driver.poll()
+    except (FaultError, OperationError) as error:
+        identity = driver.identity.text if driver.identity else f"Something that answers like a {name}"
+        return place.stub(name, identity, f"It couldn't be read: {error}")
+    reading = [f"{channel} {value:g}" for channel, value in values.items()]
+    reading += [f"{channel} {fault}" for channel, fault in faults.items()]
+    notes = [f"Read just now: {', '.join(reading)}."]
+    if driver.units in ("F", "K"):
+        notes.append(f"Its display is in {'°F' if driver.units == 'F' else 'kelvin'}; planckd's readings are in °C.")
+    if driver.warning:
+        notes.append(f"Note: {driver.warning}.")
+    return Finding(name, {**place.keys(), **more}, driver.identity.text if driver.identity else name, tuple(notes))

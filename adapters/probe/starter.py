@@ -1,0 +1,69 @@
+"""What was found, as a commented configuration. It never holds `control`, so running it changes no setting."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from textwrap import wrap
+
+from planckd.adapters.probe.recognise import Finding
+from planckd.adapters.probe.search import Outcome
+
+SOURCES = frozenset({"eurotherm", "fluke-418x", "hart", "yudian", "yudian-aibus"})
+PYROMETERS = frozenset({"heitronics", "impac", "optris-ct", "raytek"})
+
+
+def starter(outcomes: Sequence[Outcome], *, bench: str, data_dir: str, mqtt: str) -> str:
+    named = _named(finding for outcome in outcomes for finding in outcome.findings)
+    parts = [
+        [
+            "# Written by `planckd probe`. Compare each reading below with the instrument's display.",
+            "# No instrument has `control`, so planckd changes no setting until you add it.",
+        ],
+        ["[bench]", f"id = {_toml(bench)}", f"data_dir = {_toml(data_dir)}"],
+        ["[mqtt]", f"url = {_toml(mqtt)}"],
+        *(list(_instrument(name, finding)) for name, finding in named.items()),
+        *(_comment(f"{outcome.port}: {outcome.trouble}") for outcome in outcomes if outcome.trouble),
+        _source(named),
+    ]
+    return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
+
+
+def _named(findings: Iterable[Finding]) -> dict[str, Finding]:
+    """By driver, never by anything that an instrument said."""
+    named, seen = {}, Counter[str]()
+    for finding in findings:
+        seen[finding.driver] += 1
+        named[finding.driver + (f"-{seen[finding.driver]}" if seen[finding.driver] > 1 else "")] = finding
+    return named
+
+
+def _instrument(name: str, finding: Finding) -> Iterator[str]:
+    for note in (finding.identity, *finding.notes):
+        yield from _comment(note)
+    keys = {"driver": finding.driver, **finding.keys}
+    lines = [f"[instruments.{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
+    yield from (f"# {line}" for line in (*lines, *finding.missing)) if finding.stub else lines
+
+
+def _source(named: dict[str, Finding]) -> list[str]:
+    sources = [name for name, finding in named.items() if finding.driver in SOURCES]
+    pyrometers = [name for name, finding in named.items() if finding.driver in PYROMETERS]
+    if not pyrometers:
+        return []
+    lines = ["[sources.main]", f'channel = "{pyrometers[0]}.temperature"']
+    lines.append(f'controller = "{sources[0]}"' if sources else "setpoint = 80")
+    if len(sources) == len(pyrometers) == 1 and not (named[sources[0]].stub or named[pyrometers[0]].stub):
+        return ["# One source and one pyrometer were found. This takes it that the one views the other.", *lines]
+    return ["# To have a source judged, name the pyrometer that views it, and its controller or setpoint:"] + [
+        f"# {line}" for line in lines
+    ]
+
+
+def _comment(text: str) -> list[str]:
+    """No character of an instrument's text may end the comment, or be one that TOML forbids."""
+    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return [f"# {line}" for line in wrap(text, 118, break_long_words=False, break_on_hyphens=False)]
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
