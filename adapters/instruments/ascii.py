@@ -1,0 +1,141 @@
+"""Any instrument that answers a line of text with another, described in the configuration."""
+
+import re
+from collections.abc import Iterator
+
+from planckd.adapters.instruments.ascii_lines import Lines
+from planckd.adapters.instruments.ascii_settings import AsciiSettings, Field
+from planckd.adapters.instruments.driver import LATE, Controller, Identity
+from planckd.adapters.instruments.units import TO_CELSIUS
+from planckd.adapters.ports import FaultError, Link
+from planckd.core.errors import OperationError
+from planckd.core.readings import Fault
+
+MAX_PASSED_OVER = 64  # lines before a reply, each of which costs matching
+
+
+class Ascii(Controller):
+    settings_type = AsciiSettings
+    settings: AsciiSettings
+
+    def __init__(self, settings: AsciiSettings, link: Link) -> None:
+        super().__init__(settings, link)
+        self._fields = {name: Field(settings, name) for name in settings.channels}
+        self._patterns = settings.patterns()
+        # A code such as 9999 is one channel's. A word is the whole reply's, and the longest that fits decides.
+        self._codes = {n: fault for word, fault in settings.faults.items() if (n := settings.number(word)) is not None}
+        words = sorted((word for word in settings.faults if settings.number(word) is None), key=len, reverse=True)
+        self._words = [(_whole(word), settings.faults[word]) for word in words]
+        requests = [field.request for field in self._fields.values()]
+        self._requests = {*requests, *([settings.resynchronise.request] if settings.resynchronise else [])}
+        self._written = ""
+        patterns = [*self._patterns.values(), *(field.pattern for field in self._fields.values())]
+        spelled = set("".join([*words, *self._requests])).union(*(pattern.literals for pattern in patterns))
+        self._lines = Lines(self, ending=settings.reply_terminator, also=spelled)
+
+    def identify(self) -> Identity | None:
+        if self.settings.resynchronise is None:
+            return None
+        request, stranger = self.settings.resynchronise.request, None
+        try:
+            for line in self._ask(request):
+                if self._is_reading(line):
+                    continue
+                if match := self._patterns["resynchronise.reply"].fullmatch(line):
+                    return Identity(match.text("model"), line)
+                if self._fault_in(line) is None and not self._fits("write.reply", line):
+                    stranger = line
+        except FaultError as error:
+            if stranger is None or error.fault is not Fault.TIMEOUT:
+                raise
+        raise FaultError(Fault.WRONG_INSTRUMENT, f"{str(stranger)[:60]!r} doesn't fit resynchronise.reply")
+
+    def read(self) -> dict[str, float | Fault]:
+        replies: dict[str, str] = {}
+        found = {}
+        for name, field in self._fields.items():
+            if field.request not in replies:
+                replies[field.request] = self._reply(field.request)
+            found[name] = self._decode(field, replies[field.request])
+        return found
+
+    def _read_setpoint(self) -> float:
+        field = self._fields["setpoint"]
+        value = self._decode(field, self._reply(field.request))
+        if isinstance(value, Fault):
+            raise OperationError(f"the setpoint can't be read: {self.warning}")
+        return value
+
+    def _nearest_setpoint(self, value: float) -> float:
+        return self._spell(value)[1]
+
+    def _write_setpoint(self, value: float) -> None:
+        self._written = request = self._spell(value)[0]
+        if "write.reply" not in self._patterns:
+            self.send((request + self.settings.terminator).encode("latin-1"))
+            # It may answer all the same, which would put every later reply one request behind.
+            if self.identify() is None:
+                deadline = self.link.now() + LATE * self.timeout
+                while self.link.now() < deadline and self.link.receive(deadline):
+                    pass
+            return
+        line = self._reply(request)
+        if self._fault_in(line):
+            raise OperationError(f"it answers {request!r} with {line[:60]!r}")
+        if not self._fits("write.reply", line):
+            raise FaultError(Fault.GARBLED, f"{line[:60]!r} doesn't fit write.reply")
+
+    def _spell(self, value: float) -> tuple[str, float]:
+        assert self.settings.write
+        assert self.units  # the setpoint has just been read
+        return self._fields["setpoint"].spell(self.settings.write.request, value, self.units)
+
+    def _decode(self, field: Field, line: str) -> float | Fault:
+        match = field.pattern.fullmatch(line)
+        text = match.text(field.group) if match else line
+        raw = self.settings.number(text)
+        if fault := self._fault_in(line) or (None if raw is None else self._codes.get(raw)):
+            self.warning = f"it answers {field.request!r} with a sign of `{fault}`"
+            return fault
+        if match is None:
+            raise FaultError(Fault.GARBLED, f"{line[:60]!r} doesn't fit the pattern for {field.request!r}")
+        if raw is None or match.cuts_a_number(field.group):
+            raise FaultError(Fault.GARBLED, f"the pattern takes {text[:30]!r} from {line[:60]!r}: not the whole number")
+        if (unit := field.unit_in(match)) is None:
+            wanted = "C, F or K" if field.unit in TO_CELSIUS else field.unit
+            self.warning = f"its unit is {match.text(field.unit_group or '')[:20]!r}, not {wanted}"
+            return Fault.INSTRUMENT_ERROR
+        if unit in TO_CELSIUS:
+            self.units = unit
+        return field.value(raw, unit)
+
+    def _reply(self, request: str) -> str:
+        lines = self._ask(request)
+        return next(line for line in lines if not self._fits("resynchronise.reply", line) or self._is_reading(line))
+
+    def _ask(self, request: str) -> Iterator[str]:
+        """The lines that are neither echoes nor ignored. Ends only by raising a fault."""
+        sent = (*self._requests, self._written) if self.settings.echo else ()
+        echoes = {form.strip(" \r\n") for each in sent for form in (each, each + self.settings.terminator)}
+        for count, line in enumerate(self._lines.ask(request, self.settings.terminator)):
+            if count > MAX_PASSED_OVER:
+                raise FaultError(Fault.GARBLED, f"an endless reply to {request!r}")
+            if line not in echoes and not self._fits("ignore", line):
+                yield line
+            elif request == self._written:  # its acknowledgement may look just like its echo
+                echoes.discard(line)
+
+    def _fits(self, key: str, line: str) -> bool:
+        return key in self._patterns and self._patterns[key].fullmatch(line) is not None
+
+    def _is_reading(self, line: str) -> bool:
+        return any(field.pattern.fullmatch(line) for field in self._fields.values())
+
+    def _fault_in(self, line: str) -> Fault | None:
+        return next((fault for word, fault in self._words if word.search(line)), None)
+
+
+def _whole(word: str) -> re.Pattern[str]:
+    """OL is not found in VOLT."""
+    before, after = "(?<![a-z])" * word[0].isalpha(), "(?![a-z])" * word[-1].isalpha()
+    return re.compile(before + re.escape(word) + after, re.IGNORECASE)

@@ -1,0 +1,86 @@
+"""A lamp's DC supply: GW Instek PSW or Keithley 2260B. Only queries are sent, since one step can ruin a strip lamp."""
+
+import re
+
+from planckd.adapters.instruments.driver import Driver, Identity
+from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.text import lines
+from planckd.adapters.ports import FaultError
+from planckd.core.durations import Duration
+from planckd.core.readings import Fault
+
+_IDENTITY = re.compile(r"[A-Za-z][^,]*,([^,]+),[^,]*,[^,]*")  # maker, model, serial, firmware
+_NUMBER = re.compile(r"[-+]?\d{1,4}(?:\.\d{1,9})?(?:[Ee][-+]?\d{1,2})?")
+_FLAG = re.compile(r"\+?[01]")
+_MODELS = ("PSW", "2260B")
+_SCPI_INFINITY, _SCPI_NAN = 9.9e37, 9.91e37
+
+
+class ScpiSupplySettings(Settings, kw_only=True):
+    baud: int = 115200
+    timeout: Duration = Duration(0.5)
+    model: str | None = None  # part of the model's name, for another supply with the same commands
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.baud <= 4_000_000:
+            raise ValueError("baud must be 1 to 4000000")
+        if self.model is not None and not self.model.strip():
+            raise ValueError("model must not be empty")
+
+    def channel_names(self) -> tuple[str, ...]:
+        return ("current", "voltage", "set_current", "output")
+
+    def range_of(self, channel: str) -> tuple[float, float] | None:
+        return self.range if channel == "current" else None
+
+
+class ScpiSupply(Driver):
+    settings_type = ScpiSupplySettings
+    settings: ScpiSupplySettings
+    tripped = False  # as of the last poll
+
+    def identify(self) -> Identity:
+        stranger = ""
+        try:
+            replies = lines(self, "*IDN?", "\n")
+            while not (match := _IDENTITY.fullmatch(line := next(replies))):
+                if not _NUMBER.fullmatch(line):
+                    stranger = line
+        except FaultError as error:
+            if not stranger or error.fault is not Fault.TIMEOUT:
+                raise
+            match, line = None, stranger
+        models = (self.settings.model,) if self.settings.model else _MODELS
+        if not (match and any(model.upper() in match[1].upper() for model in models)):
+            raise FaultError(Fault.WRONG_INSTRUMENT, f"{line[:60]!r} is not a {' or '.join(models)} supply")
+        return Identity(match[1].strip(), line)
+
+    def read(self) -> dict[str, float | Fault]:
+        current, voltage, wanted = map(self._number, ("MEAS:CURR?", "MEAS:VOLT?", "SOUR:CURR?"))
+        output = float(self._ask("OUTP?", _FLAG))
+        self.tripped = bool(int(self._ask("OUTP:PROT:TRIP?", _FLAG)))
+        if self.tripped:
+            self.warning = "its protection has tripped; set the current to zero before clearing it"
+        elif output and isinstance(current, float) and isinstance(wanted, float) and current < 0.98 * wanted - 0.1:
+            self.warning = "the current falls short of the set value: the voltage limit, or an open circuit"
+        return {
+            "current": current,
+            "voltage": voltage,
+            "set_current": wanted,
+            "output": Fault.INSTRUMENT_ERROR if self.tripped else output,
+        }
+
+    def _number(self, query: str) -> float | Fault:
+        value = float(self._ask(query, _NUMBER))
+        if abs(value) < _SCPI_INFINITY:
+            return value
+        if value == _SCPI_NAN:
+            return Fault.INSTRUMENT_ERROR
+        return Fault.OVER_RANGE if value > 0 else Fault.UNDER_RANGE
+
+    def _ask(self, query: str, reply: re.Pattern[str]) -> str:
+        line = next(line for line in lines(self, query, "\n") if not _IDENTITY.fullmatch(line))
+        if not reply.fullmatch(line):
+            raise FaultError(Fault.GARBLED, f"{line[:60]!r} is no reply to {query}")
+        return line
