@@ -117,8 +117,9 @@ class Ascii(Controller):
         """The lines that are neither echoes nor ignored. Ends only by raising a fault."""
         sent = (*self._requests, self._written) if self.settings.echo else ()
         echoes = {form.strip(" \r\n") for each in sent for form in (each, each + self.settings.terminator)}
+        too_long = self.link.now() + self.timeout + 1  # lines that are already here take time to match
         for count, line in enumerate(self._lines.ask(request, self.settings.terminator)):
-            if count > MAX_PASSED_OVER:
+            if count > MAX_PASSED_OVER or (count and self.link.now() > too_long):
                 raise FaultError(Fault.GARBLED, f"an endless reply to {request!r}")
             if line not in echoes and not self._fits("ignore", line):
                 yield line
