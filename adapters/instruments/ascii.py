@@ -99,7 +99,7 @@ class Ascii(Controller):
             return fault
         if match is None:
             raise FaultError(Fault.GARBLED, f"{line[:60]!r} doesn't fit the pattern for {field.request!r}")
-        if raw is None or match.cuts_a_number(field.group):
+        if raw is None or match.cuts_a_number(field.group, fixed_width=self.settings.fixed_width):
             raise FaultError(Fault.GARBLED, f"the pattern takes {text[:30]!r} from {line[:60]!r}: not the whole number")
         if (unit := field.unit_in(match)) is None:
             wanted = "C, F or K" if field.unit in TO_CELSIUS else field.unit

@@ -60,6 +60,7 @@ class AsciiSettings(Settings, kw_only=True):
     units: dict[Text, Literal["C", "F", "K"]] = field(default_factory=dict)
     faults: Annotated[dict[Text, Fault], Meta(max_length=64)] = field(default_factory=dict)
     echo: bool = False
+    fixed_width: bool = False  # numbers may touch other digits
     ignore: str | None = None
     resynchronise: Resynchronise | None = None
     write: Write | None = None

@@ -138,6 +138,8 @@ def _clash(first: Settings, second: Settings) -> str | None:
     for settings in (first, second):
         if settings.bus_address() is None:
             return f"{settings.driver} has no bus address; give it a port of its own"
+    if first.driver != second.driver and not (first.speaks_modbus() and second.speaks_modbus()):
+        return f"{first.driver} and {second.driver} speak different protocols; give each its own port"
     if first.bus_address() == second.bus_address():
         return f"both have address {first.bus_address()}; give each its own"
     if port_key(first) != port_key(second):

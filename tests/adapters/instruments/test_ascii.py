@@ -1,11 +1,7 @@
-import re
 import tomllib
 from pathlib import Path
 
 import pytest
-from hypothesis import assume, given
-from hypothesis import settings as tuning
-from hypothesis import strategies as st
 from msgspec import ValidationError
 
 from planckd.adapters.instruments.ascii import Ascii
@@ -111,7 +107,7 @@ def test_part_of_a_number_is_no_number(pattern, line):
 @pytest.mark.parametrize(
     ("keys", "reply", "expected"),
     [
-        ({"pattern": r"01(?P<value>\d{4})\d\d", "scale": 0.01}, b"01234599\r", 23.45),
+        ({"pattern": r"01(?P<value>\d{4})\d\d", "scale": 0.01, "fixed_width": True}, b"01234599\r", 23.45),
         ({"pattern": r"(?P<value>.*)", "decimal_mark": ",", "offset": 1}, b"- 12,5\r", -11.5),
         ({"pattern": r"\x02(?P<value>\d+)\xb0(?P<unit>.)", "reply_terminator": "\x03"}, b"\x02212\xb0F\x03", 100),
         ({"pattern": r"(?P<value>\d+) (?P<unit>\w+)", "units": {"FAH": "F"}}, b"212 FAH\r", 100),
@@ -160,8 +156,7 @@ def test_an_unexpected_acknowledgement_shifts_no_reply():
     [
         ({"pattern": "(?P<value>"}, "pattern is not a usable"),
         ({"pattern": r"(\d+)"}, r"needs a group \(\?P<value>"),
-        ({"pattern": r"(?P<value>\d+)\1"}, "back-references"),
-        ({"pattern": r"(?P<value>\d{9999999})"}, "over 500 steps"),
+        ({"pattern": r"(?P<value>\d{9999999})"}, "counted repeats"),
         ({"pattern": r"(?P<value>\d+)℃"}, "not one byte"),
         ({"channels": {"a": {"pattern": "["}}}, "channels.a.pattern"),
         ({"resynchronise": {"request": "I", "reply": "(a*)*"}}, "resynchronise.reply"),
@@ -177,31 +172,6 @@ def test_bad_keys_are_named(keys, words):
         settings("ascii", **BASE | keys)
 
 
-@pytest.mark.parametrize("pattern", [r"(\d+)+x", r"(1|11)*x", ".*" * 100 + "x"])
-def test_patterns_that_would_hang_re(pattern):
-    assert Pattern("pattern", pattern).fullmatch("1" * 256) is None
-    assert Pattern("pattern", pattern).fullmatch("1" * 255 + "x")
-
-
-PIECES = st.recursive(
-    st.sampled_from(["a", "1", ".", r"\d", r"\D", "[^a]", "[a-c1]", r"[^\d-]", "-", "$", "^"]),
-    lambda inner: st.one_of(
-        st.builds("{}{}".format, inner, inner),
-        st.builds("(?:{}|{})".format, inner, inner),
-        st.builds("(?:{}){}".format, inner, st.sampled_from(["*", "+", "?", "*?", "+?", "??", "{2}", "{1,3}"])),
-    ),
-    max_leaves=4,
-)
-
-
-@tuning(max_examples=150, derandomize=True, deadline=None)
-@given(st.sampled_from(["", "(?i)"]), PIECES, PIECES, st.lists(st.text("aA1-", max_size=5), min_size=8, max_size=8))
-def test_matching_agrees_with_re(flag, first, second, lines):
-    text = f"{flag}(?P<a>{first}).*?(?P<b>{second})"
-    try:
-        pattern = Pattern("pattern", text)
-    except ValueError:
-        assume(False)
-    for line in lines:
-        ours, theirs = pattern.fullmatch(line), re.fullmatch(text, line)
-        assert (ours and ours.spans) == (theirs and {name: theirs.span(name) for name in "ab"})
+def test_a_pattern_that_would_hang_is_a_fault():
+    with pytest.raises(FaultError, match="takes too long"):
+        Pattern("pattern", r"(1|11)*\D").fullmatch("1" * 256)

@@ -91,7 +91,6 @@ def test_units_with_their_own_addresses_share_a_line():
         check_shared_ports({"a": settings("yudian-aibus"), "b": settings("yudian-aibus")})
 
 
-@pytest.mark.xfail(strict=True, reason="check_shared_ports does not compare protocols")
 @pytest.mark.parametrize("other", ["yudian", "eurotherm"])
 def test_no_other_protocol_shares_the_line(other):
     with pytest.raises(InputError, match="share"):
