@@ -143,8 +143,13 @@ class Commands:
 
     def _aim(self, request: Aim) -> Fields | None:
         stages = self._engine.stages
+
+        def declared(job: Future[None]) -> Fields:
+            job.result()
+            return {}
+
         if request.here:
-            self._later(request, stages.declare(request.source), lambda declared: declared.result() or {})
+            self._later(request, stages.declare(request.source), declared)
             return None
         stages.aim(request.source, despite_alarm=True)  # homing may take longer than a sender waits
         return {}

@@ -40,6 +40,9 @@ class _Trip:
     homed: bool = False
     refusals: int = 0
 
+    def __post_init__(self) -> None:
+        self.arrival.set_running_or_notify_cancel()  # so that no caller can cancel it
+
 
 @dataclass
 class _Stage:
@@ -58,7 +61,7 @@ class _Tries:
 
 
 class Stages:
-    """For the engine's thread only, on which the futures end too."""
+    """For the engine's thread only, on which the futures end too: from a callback, go on by `Engine.post`."""
 
     def __init__(self, engine: "Engine") -> None:
         self._engine = engine
@@ -109,10 +112,8 @@ class Stages:
             last = engine.journal.state.get(f"stage-1/{name}", b"").decode(errors="replace")
             source = last if last in sources and sources[last].uniformity.stage == name else first
             own = sources[source].uniformity
-            stage = self._stages[name] = old.pop(name, None) or _Stage(
-                name, source, _Trip(own.center, own, engine.now())
-            )
-            stage.source = source
+            stage = old.pop(name) if name in old else _Stage(name, source, _Trip(own.center, own, engine.now()))
+            self._stages[name], stage.source = stage, source
         for stage in old.values():
             self._end(stage, "it is no longer configured")
 
@@ -220,6 +221,7 @@ class Stages:
             trip.busy = False
             if error is None:
                 trip.homed, trip.sent = trip.homed or homing, not homing
+                trip.despite_alarm = False  # nobody has seen the next one
                 return
             trip.refusals += 1
             if trip.refusals >= TRIES and stage.trip is trip:

@@ -63,10 +63,14 @@ class Grbl(Driver):
         self._origin: Point | None = None  # the machine position that is (0, 0) to planckd
         self._work_offset: Point | None = None
         self._alarm: str | None = None
+        self._halted = False  # after a limit alarm it answers nothing until it is reset
         self._homing_until: float | None = None
         self._heard = b""
 
     def identify(self) -> Identity | None:
+        self._halted &= self._opening == self.link.openings
+        if self._halted:
+            return self.identity
         unbroken = self._opening == self.link.openings and not self.out_of_step()
         if not unbroken:  # a reset may have gone unheard
             self._forget()
@@ -134,7 +138,7 @@ class Grbl(Driver):
             if not despite_alarm:
                 raise OperationError(f"it reported {self._alarm}; check the stage, then send `aim`")
             self.writes += 1
-            next(line for line in self._ask("\x18") if line.startswith("Grbl "))  # a limit alarm ends only by a reset
+            next(line for line in self._ask("\x18") if "Grbl " in line)  # a limit alarm ends only by a reset
             self._alarm = None
         if (state := self._report()[0]) not in ("Idle", "Alarm"):
             raise OperationError(f"it reports {state}")
@@ -149,7 +153,7 @@ class Grbl(Driver):
             raise OperationError("it finds its position by homing")
         state, position = self._report()
         if state != "Idle" or position is None:
-            raise OperationError(f"it reports {state}" if position else "it hasn't yet reported its work offset")
+            raise OperationError("it hasn't yet reported its work offset" if state == "Idle" else f"it reports {state}")
         self._origin, self._alarm = (position[0] - point[0], position[1] - point[1]), None
 
     def _travel(self) -> Travel:
@@ -169,7 +173,13 @@ class Grbl(Driver):
         return self._homing_until is not None
 
     def _report(self) -> tuple[str, Point | None]:
-        report = next(match for line in self._ask("?") if (match := _REPORT.fullmatch(line)))
+        if self._halted:
+            self._tell("")  # someone may have reset it
+        replies, report = self._ask("?"), None
+        while report is None:
+            if self._halted:
+                return "Alarm", None
+            report = _REPORT.fullmatch(next(replies))
         scale = 25.4 if self.units == "in" else 1.0
         if report[1] == "Alarm":
             self._origin = None
@@ -202,9 +212,10 @@ class Grbl(Driver):
         for line in lines:
             if line.startswith("ALARM:") and line[6:].isdecimal():
                 self._forget()
-                self._alarm = line
+                self._alarm, self._halted = line, line in ("ALARM:1", "ALARM:2")
             elif "Grbl " in line and line.endswith("for help]"):  # a board may babble as it wakes
                 self._forget()
+                self._halted = False
             elif not (line.isascii() and line.isprintable() and (_OTHER.fullmatch(line) or _REPORT.fullmatch(line))):
                 raise FaultError(Fault.GARBLED, f"{line[:60]!r} is nothing that GRBL 1.1 says")
             elif self._homing_until is not None and line.startswith(("ok", "error")):

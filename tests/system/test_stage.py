@@ -100,14 +100,14 @@ def test_a_jog_a_reset_and_an_alarm_withdraw_the_pass(tmp_path, mosquitto, liste
 
 
 def test_without_switches_a_person_gives_the_position_and_broken_runs_end(tmp_path, mosquitto, listener, bench):
-    stage, tables = lay_out(bench, home=False)
-    with Daemon(tmp_path, mosquitto.url, tables):
+    stage, tables = lay_out(bench, ', pause = "50ms"', home=False)
+    with Daemon(tmp_path, mosquitto.url, tables.replace("600ms", "50s")):
         listener.wait("instrument/xy/reading", values={"moving": 0})
         assert stage.writes == []
         since = listener.mark()
         assert listener.command("aim", source="main", here=True)["ok"]
         for _ in range(3):
-            listener.wait(PROGRESS, since, step=1, message="Measuring the center for 600ms. Keep the pyrometer still.")
+            listener.wait(PROGRESS, since, step=1, message="Measuring the center for 50s. Keep the pyrometer still.")
             stage.jog((-130, -50))
             listener.wait(PROGRESS, since, state="aborted")
             since = listener.mark()

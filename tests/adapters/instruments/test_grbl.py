@@ -148,8 +148,7 @@ def test_silence_loses_the_position():
 def test_after_an_alarm_homing_takes_a_persons_word():
     xy, stage = homed()
     stage.hit_limit()
-    with pytest.raises(FaultError):
-        xy.poll()
+    assert xy.poll() == later(xy, 100) == ({}, LOST | {"moving": Fault.INSTRUMENT_ERROR})
     with pytest.raises(OperationError, match="ALARM:1"):
         xy.home()
     xy.home(despite_alarm=True)
