@@ -21,7 +21,6 @@ Span = tuple[float, float]
 RAW = "_raw"  # ends the name of the channel that keeps what was read
 MAX_STEPS = 8
 MAX_POINTS = 1000
-NO_COLD_JUNCTION = Fault.INSTRUMENT_ERROR
 ANYTHING = (-math.inf, math.inf)
 _LETTERS = tuple("SRBKNJET")
 _MILLIVOLTS = {"V": 1000.0, "mV": 1.0}
@@ -121,7 +120,7 @@ class Thermocouple(Table, kw_only=True, tag_field="type", tag="thermocouple"):
         if not isinstance(self.cold_junction, str):
             junction = self.cold_junction
         if junction is None or _outside(junction, function.range):
-            return NO_COLD_JUNCTION
+            return Fault.COLD_JUNCTION
         emf = value * _MILLIVOLTS[self.unit] + function.emf(junction)  # voltages add; temperatures don't
         return _outside(emf, function.invertible_emf_range) or function.temperature(emf)
 

@@ -16,6 +16,7 @@ class Fault(StrEnum):
     UNDER_RANGE = "under-range"
     OUT_OF_RANGE = "out-of-range"  # the instrument doesn't say at which end
     SENSOR_BREAK = "sensor-break"
+    COLD_JUNCTION = "cold-junction"  # a thermocouple's reference temperature is unknown
 
 
 #: The measurand itself may have been anywhere, so one of these spoils a whole window.

@@ -172,12 +172,12 @@ def certificates(settings: Settings) -> list[Certificate]:
     return [step for own in settings.convert for step in settings.steps_of(own) if isinstance(step, Certificate)]
 
 
-def overdue(settings: Settings, clock: Clock, standing: Alert | None = None) -> str:
+def overdue(settings: Settings, clock: Clock, standing: Alert | None = None, *, trusted: bool = False) -> str:
     """A sentence for each certificate that is past its due date.
 
     A box that has lost the time runs behind, so its clock can show that a date has passed but not that it hasn't:
     what the `standing` alert says of a certificate holds until the clock is synchronised."""
     today = datetime.fromtimestamp(clock.wall_ns() // 10**9, UTC).astimezone().date()
-    said = standing.message if standing and not clock.synchronised() else ""
+    said = standing.message if standing and not (trusted or clock.synchronised()) else ""
     dates = {f"Certificate {each.number} was due on {each.due}.": each.due for each in certificates(settings)}
     return " ".join(sentence for sentence, due in sorted(dates.items()) if today > due or sentence in said)

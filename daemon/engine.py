@@ -65,7 +65,9 @@ class Engine:
         self.recorder: Recorder = Recorder(journal, self.timeline, self.uplink, self.now)
         self.alerts = Alerts(journal)
         self.storage = Storage(journal, self._reader, cursors, self.uplink, self.recorder, self.alerts, threads)
-        self.instruments = Instruments(self.alerts, threads, self.post, self.now, patience=patience, trace=trace)
+        self.instruments = Instruments(
+            self.alerts, threads, self.post, self.now, patience=patience, trace=trace, clock=clock
+        )
         checkpoints = Checkpoints(journal, self._reader, self.timeline, clock.boot_id())
         self.sources = Sources(self.alerts, checkpoints, journal.run, self.now)
         self.stages: Stages = Stages(self)
@@ -120,6 +122,7 @@ class Engine:
 
     def _configure(self, config: Config) -> None:
         self.config = config
+        self.instruments.trust_clock = config.bench.trust_clock
         notes = self.instruments.configure(config.instruments) + self.sources.configure(config)
         for name, status in self.instruments.statuses.items():
             notes += self.sources.identify(name, status.identity) if status.identity else []

@@ -41,6 +41,7 @@ class Instruments:
         self._ports: dict[str, tuple[Poller, threading.Thread]] = {}
         self._retired: dict[tuple[str, int], Poller] = {}  # by device, whatever it was called
         self._watches: dict[str, OfflineWatch] = {}
+        self.trust_clock = False
         self._converter, self._clock = Converter(), clock or Clock()
         self._dates_at: dict[str, float] = {}  # by instrument with a certificate: when to look at the calendar again
 
@@ -114,7 +115,7 @@ class Instruments:
 
     def _check_dates(self, name: str, now: float) -> list[Note]:
         standing = self._alerts.active.get((DUE, name))
-        message = overdue(self.settings[name], self._clock, standing)
+        message = overdue(self.settings[name], self._clock, standing, trusted=self.trust_clock)
         if message == (standing.message if standing else ""):
             return []
         if standing and message:  # it stays raised, but now for other certificates

@@ -63,6 +63,8 @@ def _describe(rules: SourceRules) -> str:
         parts.append("the verdict rests on stability alone")
     elif rules.uniformity.channels:
         parts.append("uniformity from five fixed channels")
+    elif rules.uniformity.stage:
+        parts.append(f"uniformity by the stage {rules.uniformity.stage}")
     else:
         parts.append("a pass needs an aimed run (planckd send uniformity)")
     if rules.channel.partition(".")[0] == rules.controller:

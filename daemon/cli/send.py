@@ -27,6 +27,7 @@ def send(config: Config, command: str, words: tuple[str, ...]) -> None:
     planckd send uniformity main
     planckd send answer main top
     planckd send abort main
+    planckd send aim main
     planckd send rebaseline main long_term=true
     planckd send history main last=10min
     """

@@ -29,7 +29,7 @@ def test_type_s_at_the_fixed_points(t, mv):
 def test_a_cold_junction_adds_its_voltage():
     assert MEASURED.apply(9.587e-3 - 0.646e-3, 100) == pytest.approx(1000, abs=0.05)
     assert Thermocouple(letter="K", cold_junction=100).apply(41.276e-3 - 4.096e-3) == pytest.approx(1000, abs=0.03)
-    assert MEASURED.apply(0.005, None) == MEASURED.apply(0.005, -60) == Fault.INSTRUMENT_ERROR
+    assert MEASURED.apply(0.005, None) == MEASURED.apply(0.005, -60) == Fault.COLD_JUNCTION
 
 
 @pytest.mark.parametrize(("t", "ohms"), IEC.items())

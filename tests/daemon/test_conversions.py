@@ -110,7 +110,7 @@ def test_check_describes_the_example_in_the_manual(tmp_path):
 
 def test_a_cold_junction_must_be_sound_and_fresh(config):
     convert = converter(config()).convert
-    faulty = Reading("meter", 10, {"tc_raw": 0.008941}, {"tc": Fault.INSTRUMENT_ERROR})
+    faulty = Reading("meter", 10, {"tc_raw": 0.008941}, {"tc": Fault.COLD_JUNCTION})
     assert convert(AT_1000) == faulty
     convert(Reading("room", 5, {"t": 138.5055}, {}))
     assert convert(AT_1000) == faulty

@@ -159,7 +159,7 @@ def test_an_unexpected_acknowledgement_shifts_no_reply():
         ({"pattern": r"(?P<value>\d{9999999})"}, "counted repeats"),
         ({"pattern": r"(?P<value>\d+)℃"}, "not one byte"),
         ({"channels": {"a": {"pattern": "["}}}, "channels.a.pattern"),
-        ({"resynchronise": {"request": "I", "reply": "(a*)*"}}, "resynchronise.reply"),
+        ({"resynchronise": {"request": "I", "reply": "(a*"}}, "resynchronise.reply"),
         ({"unit": None}, "needs a `unit`"),
         ({"unit": "Farenheit"}, "none of"),
         ({"terminator": r"\r"}, "double quotes"),
