@@ -40,10 +40,11 @@ def _aibus_read(address: int) -> bytes:
 _OPTRIS_BAUDS = (9600, 19200, 38400, 57600, 115200)
 _SLOW = (1200, 2400, 4800, 9600, 19200)
 _FIELD = rb"[ -+\--~]"  # printable, but no comma
+_IDENTITY = rb"(?<![ -~])[A-Za-z]%b*,%b+,%b*,%b*(?=[\r\n])" % ((_FIELD,) * 4)  # a whole line: GRBL's has commas too
 _IMPAC = rb"(?:\A|\r)[-\d]\d{4}\r"
 _RAYTEK = rb"(?<![?\w])(?:\d{3})?!?XU=?[ -~]+[\r\n]"
 
-SCPI = Greeting("scpi", lambda _: b"*IDN?\r\n", rb"[A-Za-z]%b*,%b+,%b*,%b*(?=[\r\n])" % ((_FIELD,) * 4))
+SCPI = Greeting("scpi", lambda _: b"*IDN?\r\n", _IDENTITY)
 GRBL = Greeting("grbl", lambda _: b"?\r", rb"Grbl \d|<[A-Z][a-z]+(?::\d)?[|,][MW]Pos:", (115200,))
 OPTRIS = Greeting("optris", lambda _: b"\x01", rb"\A..\Z", _OPTRIS_BAUDS)
 HEITRONICS = Greeting("heitronics", lambda _: b"INFO ?\r", rb"INFO +[A-Za-z]")

@@ -90,7 +90,10 @@ def modbus(place: Place) -> Finding | None:
     if not (finding := _confirm("eurotherm" if eurotherm else "yudian", place)).stub:  # the latter checks its own code
         return finding
     if (name := _read(unit, _MI3_NAME, 4, INPUT)).startswith(b"MI3"):
-        identity, note = f"Raytek {name.decode('latin-1').strip(chr(0))}", "Take its channels from the MI3 sample."
+        identity, note = (
+            f"Raytek {name.decode('latin-1').strip(chr(0))}",
+            "Its channels are in the sample mi3-modbus.toml.",
+        )
     else:
         identity = "A Modbus unit of unknown make"
         note = (
@@ -124,9 +127,11 @@ def _scpi(place: Place, identity: str) -> Finding:
     if re.search("PSW|2260B", model):
         return _confirm("scpi-supply", place)
     if model in ("MODEL 2700", "MODEL 2701", "MODEL 2750"):  # not read, since its driver sets up a scan
-        note = "Only you know what is wired to the meter. Name a channel for each input; the sample shows how."
-        return place.stub("keithley-2700", identity, note)
-    sample = "The Fluke 1502A sample has its other keys." if model == "1502A" else "Describe its request and reply."
+        note = 'Only you know what is wired to the meter. Name each input: its scanner channel, or "front".'
+        return place.stub("keithley-2700", identity, note, 'channels.emf = { channel = ?, function = "volts" }')
+    sample = (
+        "The sample fluke-1502a.toml has its other keys." if model == "1502A" else "Describe its request and reply."
+    )
     return place.stub("ascii", identity, f"It has no driver of its own. {sample}")
 
 

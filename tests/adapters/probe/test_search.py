@@ -114,6 +114,19 @@ def test_a_tcp_unit_that_ignores_its_address_is_one_unit(bench):
     assert [(each.driver, each.keys["address"]) for each in outcome.findings] == [("eurotherm", 1)]
 
 
+def test_a_rate_that_the_adapter_lacks_is_passed_over(bench, monkeypatch):
+    def picky(link, open_serial=Link._open_serial):
+        if link.line.baud == 115200:
+            raise termios.error(22, "Invalid argument")
+        return open_serial(link)
+
+    monkeypatch.setattr(Link, "_open_serial", picky)
+    device = bench.add("bb", Fluke418x(Source(80)))
+    tap(device, termios.B19200)
+    (outcome,) = search(device, options=QUICK._replace(bauds=[9600, 115200, 19200], protocols=["scpi"]))
+    assert [(each.driver, each.keys["baud"]) for each in outcome.findings] == [("fluke-418x", 19200)]
+
+
 def test_a_busy_port_is_left_alone(bench):
     device = bench.add("bb", Fluke418x(Source(80)))
     holder = Link(device.port)
