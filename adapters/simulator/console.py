@@ -6,7 +6,10 @@ from typing import TypeVar
 from planckd.adapters.simulator.bench import Bench
 from planckd.adapters.simulator.device import Condition, Device, number
 from planckd.adapters.simulator.heitronics import Heitronics
-from planckd.adapters.simulator.thermal import AIMS, Source
+from planckd.adapters.simulator.impac import Impac
+from planckd.adapters.simulator.optris_ct import OptrisCt
+from planckd.adapters.simulator.raytek import Raytek
+from planckd.adapters.simulator.thermal import AIMS, Sensor, Source
 from planckd.core.errors import InputError
 
 T = TypeVar("T")
@@ -48,7 +51,12 @@ def obey(line: str, bench: Bench, sources: Mapping[str, Source]) -> str:
         case ["help" | "?"]:
             return HELP
         case ["aim", position, *name] if len(name) < 2:
-            pyrometers = {key: found for key, found in bench.devices.items() if isinstance(found, Heitronics)}
+            pyrometers = {
+                key: found
+                for key, found in bench.devices.items()
+                if isinstance(found, Heitronics | Impac | OptrisCt | Raytek)
+                and type(found.sensor) is Sensor  # one on a stage points where the stage takes it
+            }
             _pick("pyrometer", pyrometers, name).aim(_pick("position", AIMS, [position]))
         case ["drift", degrees, *name] if len(name) < 2:
             _pick("source", sources, name).drift(_number(degrees, -100, 100))
@@ -79,7 +87,7 @@ def obey(line: str, bench: Bench, sources: Mapping[str, Source]) -> str:
 def _pick(kind: str, known: Mapping[str, T], names: list[str]) -> T:
     name = next(iter(names or known), "")
     if name not in known:
-        raise InputError(f"no {kind} {name!r}; choose from {', '.join(known)}")
+        raise InputError(f"no {kind} {name!r}; " + (f"choose from {', '.join(known)}" if known else "it has none"))
     return known[name]
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import click
 
+from planckd.adapters import simulator
 from planckd.adapters.simulator import Bench, Eurotherm, Fluke418x, Heitronics, Source, five_sensor_plate
 from planckd.adapters.simulator.bench import Transport, toml
 from planckd.adapters.simulator.console import obey
@@ -23,6 +24,17 @@ _MAX_LINE = 1000
 _SHORTENED = """\
 stability = { window = "20s", interval = "2s", settle = "10s" }  # shortened from 10min, 1min and 1h
 """
+_STAGED_CENTER = (-100.0, -75.0)
+_EXTRA: dict[str, dict[str, object]] = {
+    "bb": {"control": {"min": 25, "max": 120}},
+    "oven": {"control": {"min": 30, "max": 300}},
+    "hart": {"control": {"min": 50, "max": 500}},
+    "yudian": {"control": {"min": 30, "max": 500}},
+    "aibus": {"control": {"min": 30, "max": 500}},
+    "xy": {"period": "250ms", "travel": {"x": [-200, -5], "y": [-150, -5], "home": True}},
+}
+#: With --all: each further source's pyrometer and controller.
+_PAIRS = {"flat": ("optris", "hart"), "furnace": ("raytek", "yudian"), "tube": ("impac", "aibus")}
 
 
 @click.command()
@@ -40,9 +52,12 @@ stability = { window = "20s", interval = "2s", settle = "10s" }  # shortened fro
     show_default=True,
     help="Pseudo-terminals, serial servers on loopback, or those with the Modbus line on Modbus TCP.",
 )
+@click.option("--all", "everything", is_flag=True, help="Add an instrument for every other driver, and four sources.")
 @click.option("--standard-windows", is_flag=True, help="Configure 1 h of settling and a 10 min window.")
 @click.option("--seed", default=0, show_default=True, help="Of the sensors' noise.")
-def simulate(directory: Path | None, broker: str, via: Transport, standard_windows: bool, seed: int) -> None:
+def simulate(
+    directory: Path | None, broker: str, via: Transport, everything: bool, standard_windows: bool, seed: int
+) -> None:
     """Serve a simulated bench, and print a configuration for it.
 
     Type commands, such as "aim top", "drift 0.3" or "silence kt19", to change it as it runs; "help" lists them.
@@ -58,7 +73,9 @@ def simulate(directory: Path | None, broker: str, via: Transport, standard_windo
             bench.add("kt19", Heitronics(sources["main"]), serial)
             oven = bench.add("oven", Eurotherm(sources["cavity"]), via)
             bench.add("plate", five_sensor_plate(sources["cavity"], address=2), oven.line)
-            configuration = _configuration(bench, broker, "" if standard_windows else _SHORTENED)
+            stability = "" if standard_windows else _SHORTENED
+            further = _add_the_rest(bench, sources, serial, seed, stability) if everything else ""
+            configuration = _configuration(bench, broker, stability) + further
             path = bench.directory.absolute() / "simulated.toml"
             path.write_text(configuration, encoding="utf-8")
         except OSError as error:
@@ -70,6 +87,40 @@ def simulate(directory: Path | None, broker: str, via: Transport, standard_windo
         while not interrupted():
             bench.check()
             time.sleep(0.2)
+
+
+def _add_the_rest(bench: Bench, sources: dict[str, Source], via: Transport, seed: int, stability: str) -> str:
+    """Gives the tables of the sources that it adds."""
+    for name, setpoint in {"flat": 200, "furnace": 300, "tube": 400, "staged": 100}.items():
+        sources[name] = Source(setpoint, seed=seed + len(sources), lag=5)
+    bench.add("hart", simulator.Hart(sources["flat"]), via)
+    bench.add("optris", simulator.OptrisCt(sources["flat"]), via)
+    bench.add("yudian", simulator.Yudian(sources["furnace"]), via)
+    bench.add("raytek", simulator.Raytek(sources["furnace"]), via)
+    bench.add("aibus", simulator.YudianAibus(sources["tube"]), via)
+    bench.add("impac", simulator.Impac(sources["tube"]), via)
+    kt15 = bench.add("kt15", Heitronics(sources["staged"], model="KT15.82", serial="SIM015"), via)
+    bench.add("xy", simulator.Grbl(homing=True), via).carry(kt15, {_STAGED_CENTER: sources["staged"]})
+    bench.add("readout", simulator.Fluke1502A(sources["cavity"]), via)
+    supply = bench.add("supply", simulator.ScpiSupply(), via)
+    supply.settings.update(current=12.5, voltage=10.0)
+    supply.output = True
+    inputs = {101: lambda: 0.01 * supply.true_current(), 102: supply.true_voltage}  # a 10 mΩ shunt, and the lamp
+    bench.add("meter", simulator.Keithley2700(inputs), via)
+
+    dwell = 'uniformity.dwell = "3s"  # shortened from 30s\n' if stability else ""
+    tables = [
+        f'\n[sources.{name}]\nchannel = "{pyrometer}.temperature"\ncontroller = "{controller}"\n{stability}{dwell}'
+        for name, (pyrometer, controller) in _PAIRS.items()
+    ]
+    return f"""{"".join(tables)}
+[sources.staged]
+channel = "kt15.temperature"
+setpoint = {sources["staged"].setpoint}
+{stability}{dwell}uniformity.stage = "xy"
+uniformity.center = {toml(_STAGED_CENTER)}
+uniformity.radius = 20
+"""
 
 
 def _claim(directory: Path, stack: ExitStack) -> None:
@@ -96,7 +147,6 @@ def _listen(bench: Bench, sources: dict[str, Source]) -> None:
 
 
 def _configuration(bench: Bench, broker: str, stability: str) -> str:
-    control = {"bb": {"control": {"min": 25, "max": 120}}, "oven": {"control": {"min": 30, "max": 300}}}
     dwell = 'uniformity = { dwell = "3s" }  # shortened from 30s\n' if stability else ""
     return f"""\
 # A simulated bench, written by `planckd simulate`.
@@ -107,7 +157,7 @@ data_dir = {toml(str(bench.directory.absolute() / "data"))}
 [mqtt]
 url = {toml(broker)}
 
-{bench.instruments_toml(control)}
+{bench.instruments_toml(_EXTRA)}
 [sources.main]
 channel = "kt19.temperature"
 controller = "bb"
