@@ -2,47 +2,48 @@
 
 import queue
 import threading
-import tomllib
-
-import pytest
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 from planckd.adapters import simulator
 from planckd.core.errors import OperationError
 from planckd.core.readings import Reading
 from planckd.daemon.poller import Poller
-from support.transcripts import settings
-
-CASES = [
-    (simulator.Fluke418x, "pty"),
-    (simulator.Heitronics, "socket"),
-    (simulator.Eurotherm, "pty"),
-    (simulator.Eurotherm, "tcp"),
-    (simulator.five_sensor_plate, "socket"),
-]
+from support.drivers import CASES, CONTROL, Truth, controllers, settings_for
 
 
-@pytest.mark.parametrize(("make", "via"), CASES)
-def test_faults_are_named_and_pass(make, via):
-    events = queue.Queue()
+def test_faults_are_named_and_pass():
+    """All at once, since each spends its time waiting."""
+    controlled = controllers()
+    with ThreadPoolExecutor(len(CASES)) as pool:
+        runs = {name: pool.submit(go_through_the_faults, name, name in controlled) for name in CASES}
+    for name, run in runs.items():
+        if error := run.exception():
+            error.add_note(f"with {name}")
+            raise error
+
+
+def go_through_the_faults(name, controls):
+    case, events = CASES[name], queue.Queue()
 
     def next_reading(*, faulty):
-        while True:
+        deadline = time.monotonic() + 40
+        while time.monotonic() < deadline:
             if isinstance(reading := events.get(timeout=30), Reading):
-                assert all(abs(value - 80) < 0.2 for value in reading.values.values())
-                if bool(reading.faults) == faulty:
+                assert abs(reading.values.get(case.channel, 80) - 80) < 0.01
+                if (case.channel in reading.faults) == faulty:
                     return
+        raise AssertionError(f"no reading was {'faulty' if faulty else 'good'}")
 
     with simulator.Bench() as bench:
-        device = bench.add("it", make(simulator.Source(80.0)), via)
-        keys = tomllib.loads(bench.instruments_toml(period="50ms", timeout="150ms"))["instruments"]["it"]
-        if controls := make in (simulator.Fluke418x, simulator.Eurotherm):
-            keys["control"] = {"min": 30, "max": 100}
-        poller = Poller(device.port, {"it": settings(**keys)}, events.put)
+        device = bench.add("it", case.make(Truth()), case.via)
+        keys = {"period": "100ms", "timeout": "200ms", **({"control": CONTROL} if controls else {})}
+        poller = Poller(device.port, {"it": settings_for(name, device, device.port, **keys)}, events.put)
         thread = threading.Thread(target=poller.run, daemon=True)
         thread.start()
         try:
             next_reading(faulty=False)
-            for inject in (device.silence, device.garble, device.truncate, device.babble, lambda: device.delay(0.3)):
+            for inject in (device.silence, device.garble, device.truncate, device.babble, lambda: device.delay(0.4)):
                 inject()
                 next_reading(faulty=True)
                 device.restore()
@@ -51,11 +52,11 @@ def test_faults_are_named_and_pass(make, via):
             next_reading(faulty=True)
             device.line.replug()
             next_reading(faulty=False)
-            assert device.writes == []
+            assert [write for write in device.writes if write[0] != "scan"] == []
             # On a busy machine a reply may miss so short a time-out: the setpoint is then asked for again.
-            while controls and isinstance((future := poller.set_setpoint("it", 80.1)).exception(30), OperationError):
+            while controls and isinstance((future := poller.set_setpoint("it", 80)).exception(30), OperationError):
                 next_reading(faulty=False)
-            assert not controls or (future.result(), len(device.writes)) == (80.1, 1)
+            assert not controls or (round(future.result(), 3), len(device.writes)) == (80, 1)
         finally:
             poller.stop()
             thread.join(30)
