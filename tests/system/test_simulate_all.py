@@ -55,7 +55,7 @@ def test_any_pyrometer_can_be_aimed_unless_a_stage_carries_it():
         for name, kind in {"a": Impac, "b": OptrisCt, "c": Raytek}.items():
             pyrometer = bench.add(name, kind(source))
             obey(f"aim top {name}", bench, {})
-            assert pyrometer.sensor.aim == "top"
+            assert pyrometer.sensor.aim == (0, 1)
         bench.add("xy", Grbl()).carry(pyrometer, {(0, 0): source})
         with pytest.raises(InputError, match=r"no pyrometer 'c'; choose from a, b$"):
             obey("aim top c", bench, {})
