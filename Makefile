@@ -1,5 +1,5 @@
 PYTHON ?= python3
-WORKERS ?= 4
+WORKERS ?= 6
 DEBIAN_PACKAGES = mosquitto influxdb mbpoll
 
 BIN = .venv/bin
@@ -38,7 +38,7 @@ format: .venv/.installed
 clean:
 	rm -rf .venv .venv-demo .cache .hypothesis .*_cache build dist *.egg-info
 
-.venv/.installed: EXTRAS = demo,dev
+.venv/.installed: EXTRAS = pdf,dev
 .venv-demo/.installed: EXTRAS = demo
 .venv-demo/.installed: PIP_FLAGS = --no-compile
 .venv/.installed .venv-demo/.installed: pyproject.toml constraints.txt

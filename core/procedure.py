@@ -1,0 +1,27 @@
+"""A procedure is three separate things: steps that gather a record, a pure function from record to result, and a
+template (in `adapters/reports/templates/`) from result to certificate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from planckd.core.records import Plan, Record, Result
+from planckd.core.steps import BenchFacts, Steps
+from planckd.core.words import Words
+
+P = TypeVar("P", bound=Plan)
+R = TypeVar("R", bound=Record)
+X = TypeVar("X", bound=Result)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Procedure(Generic[P, R, X]):
+    title: Words
+    plan: type[P]
+    record: type[R]
+    #: Raises InputError, naming the key, for a record that is wrong or incomplete.
+    evaluate: Callable[[R], X]
+    #: Raises InputError, naming the key, for a plan that this bench can't run. Gives the sources that a run takes.
+    check: Callable[[P, BenchFacts], list[str]]
+    #: Must be deterministic: after a restart or a correction it is run again from the outcomes that were kept.
+    steps: Callable[[P, BenchFacts], Steps[R]]

@@ -1,0 +1,118 @@
+"""What every plan, record and result has in common."""
+
+import datetime
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+from planckd.core.durations import Duration
+from planckd.core.rules import Table
+from planckd.core.words import Words
+
+Celsius = Annotated[float, Meta(gt=-273.15, le=10_000)]
+NonNegative = Annotated[float, Meta(ge=0, le=1e6)]
+Decision = Literal["pass", "fail", "inconclusive", "repeat"]
+
+
+class Lab(Table, kw_only=True):
+    name: str
+    address: str | None = None
+    accreditation: str | None = None
+
+
+class Device(Table, kw_only=True):
+    """What is being calibrated."""
+
+    model: str
+    serial: str
+    name: str | None = None
+    manufacturer: str | None = None
+    customer: str | None = None
+
+
+class Environment(Table, kw_only=True):
+    temperature: Celsius | None = None
+    humidity: Annotated[float, Meta(ge=0, le=100)] | None = None
+
+
+class Standard(Table, kw_only=True):
+    """A standard that the result is traceable through."""
+
+    name: str
+    serial: str | None = None
+    certificate: str | None = None
+    uncertainty: str | None = None  # as its certificate words it
+    due: datetime.date | None = None
+
+
+class Heading(Table, kw_only=True):
+    """The keys that a plan hands on to its record unchanged."""
+
+    version: Literal[1]
+    procedure: str
+    number: str | None = None  # of the certificate
+    lab: Lab | None = None
+    operator: str | None = None
+    reviewer: str | None = None
+    environment: Environment = field(default_factory=Environment)
+    standards: list[Standard] = field(default_factory=list)
+    remarks: str | None = None
+
+    def heading(self) -> dict[str, Any]:
+        """For `SomeRecord(**plan.heading(), …)`."""
+        return {key: getattr(self, key) for key in Heading.__struct_fields__}
+
+
+class Plan(Heading, kw_only=True):
+    """What a live run is told. A procedure adds its own keys, such as `device`."""
+
+    answer_timeout: Duration = Duration(3600)
+    settle_timeout: Duration = Duration(4 * 3600)  # to reach a setpoint and settle there
+
+
+class Answer(Table, kw_only=True):
+    """Something that an operator typed. A correction is a later answer with the same key."""
+
+    key: str
+    value: Any
+    time: str
+    operator: str | None = None
+    superseded: bool = False
+
+
+class Run(Table, kw_only=True):
+    """How a live run went. The runner adds it to the record."""
+
+    id: str
+    bench: str
+    started: str
+    finished: str
+    simulated: bool = False
+    shortened: bool = False  # some window or wait was shorter than the method's
+    instruments: dict[str, str] = field(default_factory=dict)  # id: identity
+    answers: list[Answer] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # interruptions and the like
+
+
+class Record(Heading, kw_only=True):
+    """Raw observations. A procedure adds its own keys, such as `device`."""
+
+    date: datetime.date | None = None
+    run: Run | None = None
+
+
+class Result(Struct, kw_only=True):
+    """A procedure adds its own keys: its points, with their budgets, limits and rules."""
+
+    verdict: Decision | None  # None where the result is a value, with nothing to conform to
+    findings: list[Words] = field(default_factory=list)  # each item that didn't pass, named
+    warnings: list[Words] = field(default_factory=list)
+    assumed: list[Words] = field(default_factory=list)  # components taken from the published example
+    shortened: bool = False  # the record shows a window or wait shorter than the method's
+
+
+def overall(decisions: Iterable[Decision]) -> Decision:
+    """`fail` outranks `repeat`, then `inconclusive`. Nothing at all is no `pass`."""
+    ranks: list[Decision] = ["fail", "repeat", "inconclusive", "pass"]
+    return min(decisions, key=ranks.index, default="inconclusive")

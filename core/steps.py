@@ -1,0 +1,136 @@
+"""What a procedure can ask of the bench. It is a generator that does no I/O itself:
+
+    yield from Point(name="80", title=Words("80 °C", "80 °C"), number=1, of=3)
+    yield from SetSource(source="main", value=80)
+    window = yield from Stable(source="main")
+    shown = yield from AskNumbers(key="display", text=Words("What does it show?", "示值是多少？"))
+
+Every wait has a time-out. A step that can't be done ends the run, so a procedure handles no faults.
+"""
+
+from collections.abc import Generator
+from typing import Any, Generic, TypeAlias, TypeVar
+
+from msgspec import Struct
+
+from planckd.core.events import Stability, Uniformity
+from planckd.core.rules import SourceRules
+from planckd.core.words import Words
+
+T = TypeVar("T")
+
+
+class ChannelFacts(Struct, frozen=True):
+    period: float
+    resolution: float | None = None
+
+
+class SourceFacts(Struct, frozen=True):
+    rules: SourceRules
+    control: tuple[float, float] | None = None  # without it, an operator is asked to set the source
+
+
+class BenchFacts(Struct, frozen=True):
+    """The configuration, as far as a procedure needs it."""
+
+    sources: dict[str, SourceFacts]
+    channels: dict[str, ChannelFacts]  # by "instrument.channel"
+
+
+class Step(Struct, Generic[T], frozen=True, kw_only=True):
+    """`yield from` a step gives its outcome, a `T`."""
+
+    def __iter__(self) -> "Steps[T]":
+        outcome: T = yield self
+        return outcome
+
+
+Steps: TypeAlias = Generator[Step[Any], Any, T]
+
+
+class Point(Step[None], frozen=True, kw_only=True):
+    """Starts the next point, and so completes the last. An interrupted point is taken again from here, so a point
+    must set up whatever it needs. Nothing comes before the first."""
+
+    name: str  # unique in the run
+    title: Words
+    number: int  # from 1
+    of: int
+    seconds: float = 0  # roughly how long a point takes, for the time left
+
+
+class SetSource(Step[None], frozen=True, kw_only=True):
+    """Writes a setpoint, or asks an operator to. From here on, leaving it or changing it is a fault."""
+
+    source: str
+    value: float
+
+
+class Stable(Step[Stability], frozen=True, kw_only=True):
+    """Waits for settling and a full window that passes, or with `or_failing`, for the first that passes or fails."""
+
+    source: str
+    or_failing: bool = False
+
+
+class FivePoints(Step[Uniformity], frozen=True, kw_only=True):
+    """Measures uniformity by fixed channels, stage or prompts, as the source is configured. It passes or fails."""
+
+    source: str
+
+
+class View(Step[None], frozen=True, kw_only=True):
+    """Points the pyrometer that gives `channel` at a source's center, by stage or by prompt."""
+
+    source: str
+    channel: str
+
+
+class Read(Step[dict[str, list[float]]], frozen=True, kw_only=True):
+    """`count` fresh readings of each channel, side by side, at least `spacing` seconds apart.
+
+    With `while_stable`, they count only if that source's stability passes throughout; if not, they are taken again.
+    """
+
+    channels: tuple[str, ...]
+    count: int = 1
+    spacing: float = 0
+    while_stable: str | None = None
+
+
+class Wait(Step[None], frozen=True, kw_only=True):
+    seconds: float
+    text: Words
+
+
+class Confirm(Step[None], frozen=True, kw_only=True):
+    text: Words
+
+
+class AskChoice(Step[str], frozen=True, kw_only=True):
+    """Can be corrected later."""
+
+    key: str  # unique in the point
+    text: Words
+    choices: dict[str, Words]
+
+
+class Typed(Struct, frozen=True):
+    values: list[float]
+    alongside: dict[str, float]  # each channel's reading at the moment of the answer
+
+
+class AskNumbers(Step[Typed], frozen=True, kw_only=True):
+    """Exactly `count` numbers from `low` to `high`. They can be corrected later.
+
+    With `while_stable`, it is asked only while that source's stability passes, and withdrawn when it doesn't.
+    """
+
+    key: str  # unique in the point
+    text: Words
+    count: int = 1
+    unit: str = "°C"
+    low: float = -273.15
+    high: float = 10_000
+    alongside: tuple[str, ...] = ()
+    while_stable: str | None = None
