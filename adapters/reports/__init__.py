@@ -1,0 +1,1 @@
+"""From a record to its result (`evaluation`), and from there to a certificate (`certificates`)."""
