@@ -1,0 +1,137 @@
+"""A survey on the bench."""
+
+from typing import Annotated
+
+from msgspec import Meta, field
+from msgspec.structs import astuple
+
+from planckd.core.errors import InputError
+from planckd.core.limits import DIGITS, default_limit, within
+from planckd.core.procedures.source_survey.record import (
+    MAX_POINTS,
+    Amount,
+    Limits,
+    Observed,
+    Positions,
+    SurveyRecord,
+    Thermometers,
+)
+from planckd.core.procedures.source_survey.result import WHOLE, distinct
+from planckd.core.records import Celsius, Device, Plan
+from planckd.core.rules import SourceRules
+from planckd.core.steps import BenchFacts, FivePoints, Point, SetSource, Stable, Steps, View
+from planckd.core.words import Words
+
+
+class SurveyPlan(Plan, kw_only=True):
+    device: Device
+    source: str
+    setpoints: Annotated[list[Celsius], Meta(min_length=1, max_length=MAX_POINTS)] | None = None
+    range: tuple[Celsius, Celsius] | None = None
+    source_uncertainty: Amount | Annotated[list[Amount], Meta(max_length=MAX_POINTS)] | None = None
+    thermometers: Thermometers = field(default_factory=Thermometers)
+
+    def temperatures(self) -> list[float]:
+        if self.setpoints and self.range:
+            raise InputError("range: give setpoints or range, not both")
+        if self.setpoints:
+            return self.setpoints
+        if self.range is None:
+            raise InputError("setpoints: is missing; give them, as in [30, 80, 120], or a range, as in [30, 120]")
+        low, high = self.range
+        middle = (low + high) / 2
+        points = [low, float(round(middle)) if high - low >= 10 else round(middle, DIGITS), high]
+        if low >= high or distinct(points) < WHOLE:
+            raise InputError("range: must go from low to high, and be wide enough for three different setpoints")
+        return points
+
+    def uncertainties(self) -> list[float | None]:
+        given, count = self.source_uncertainty, len(self.temperatures())
+        if not isinstance(given, list):
+            return [given] * count
+        if len(given) != count:
+            raise InputError(f"source_uncertainty: holds {len(given)} values for {count} setpoints")
+        return [*given]
+
+
+def check(plan: SurveyPlan, bench: BenchFacts) -> list[str]:
+    if (source := bench.sources.get(plan.source)) is None:
+        known = f"choose from {', '.join(bench.sources)}" if bench.sources else "the bench has none"
+        raise InputError(f"source: {plan.source!r:.100} is unknown; {known}")
+    if any(plan.uncertainties()) and plan.thermometers.repeatability is None:
+        raise InputError("thermometers.repeatability: is missing; with source_uncertainty, a plan must state it")
+    rules, setpoints = source.rules, plan.temperatures()
+    for number, t in enumerate(setpoints, 1):
+        key = "range" if plan.range else f"setpoints[{number}]"
+        if t in setpoints[: number - 1]:
+            raise InputError(f"{key}: {t:g} °C is given twice")
+        if source.control and not source.control[0] <= t <= source.control[1]:
+            low, high = source.control
+            raise InputError(f"{key}: {t:g} °C is outside the control range of {plan.source}, {low:g} to {high:g} °C")
+        if rules.setpoint is not None and t != rules.setpoint:
+            raise InputError(f"{key}: source {plan.source} is configured with the fixed setpoint {rules.setpoint:g} °C")
+        for resolution, own in zip(
+            _resolutions(rules, bench), (rules.stability.limit, rules.uniformity.limit), strict=True
+        ):
+            if resolution and not within(resolution, limit := own or default_limit(t)):
+                raise InputError(
+                    f"{key}: a resolution of {resolution:g} °C is too coarse for the limit of {limit:g} °C at {t:g} °C"
+                )
+    return [plan.source]
+
+
+def steps(plan: SurveyPlan, bench: BenchFacts) -> Steps[SurveyRecord]:
+    source, rules, setpoints = plan.source, bench.sources[plan.source].rules, plan.temperatures()
+    fixed = rules.uniformity.channels is not None
+    seconds = rules.stability.settle + rules.stability.window + (0 if fixed else 6 * rules.uniformity.dwell)
+    points = []
+    for number, (t, uncertainty) in enumerate(zip(setpoints, plan.uncertainties(), strict=True), 1):
+        name = f"{t:.15g}"
+        yield from Point(
+            name=name, title=Words(f"{name} °C", f"{name} °C"), number=number, of=len(setpoints), seconds=seconds
+        )
+        yield from SetSource(source=source, value=t)
+        if rules.uniformity.stage:
+            yield from View(source=source, channel=rules.channel)
+        window = yield from Stable(source=source, or_failing=True)
+        positions = None
+        # Points read one after another on an unsteady source would show its swings, and not its gradient.
+        if fixed or window.verdict == "pass":
+            five = yield from FivePoints(source=source)
+            positions = Positions(**{str(position): value for position, value in five.points.items()})
+        points.append(
+            Observed(
+                setpoint=t,
+                stability=["gap" if sample is None else sample for sample in window.samples],
+                uniformity=positions,
+                source_uncertainty=uncertainty,
+                readings_range=window.range,
+                oscillating=window.oscillating,
+            )
+        )
+    resolution, uniformity_resolution = _resolutions(rules, bench)
+    return SurveyRecord(
+        **plan.heading(),
+        device=plan.device,
+        points=points,
+        resolution=resolution,
+        uniformity_resolution=uniformity_resolution if fixed else None,
+        settle=rules.stability.settle,
+        window=rules.stability.window,
+        interval=rules.stability.interval,
+        limits=Limits(
+            stability=rules.stability.limit, uniformity=rules.uniformity.limit, max_offset=rules.stability.max_offset
+        ),
+        thermometers=plan.thermometers,
+    )
+
+
+def _resolutions(rules: SourceRules, bench: BenchFacts) -> tuple[float | None, float | None]:
+    """The coarsest that is configured, for stability and for uniformity."""
+
+    def coarsest(*channels: str) -> float | None:
+        known = [bench.channels[name].resolution for name in channels if name in bench.channels]
+        return max(filter(None, known), default=None)
+
+    five = rules.uniformity.channels
+    return coarsest(rules.channel), coarsest(*(astuple(five) if five else [rules.channel]))
