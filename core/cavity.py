@@ -1,0 +1,191 @@
+"""The effective emissivity of a cavity, by tracing rays backwards from the viewer (Monte Carlo).
+
+Rays enter along the axis, z, through an opening in the plane z = 0. None is absorbed: its k-th strike, counting from
+0, collects ε·(1 − ε)^k of the wall's radiance there. So one set of paths serves every coating and profile, and the
+difference between two of them is almost free of noise.
+
+This module loads numpy, so import it where it is first needed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]  # points and directions have the shape (3, rays)
+
+NODES = 1001  # of a wall's radiance table
+MIN_BATCHES = 100  # whose scatter gives the standard error, itself then known to 7 %
+MAX_BATCH = 10_000  # rays in memory at once
+MAX_RAYS = 10_000_000
+MIN_EMISSIVITY = 0.1  # which bounds a path at 197 strikes
+NEGLIGIBLE = 1e-9  # of a ray's weight, where its path is cut short
+
+
+class Shape(Protocol):
+    """A convex body of revolution."""
+
+    @property
+    def length(self) -> float: ...
+
+    @property
+    def opening(self) -> float:
+        """Its diameter."""
+
+    def strike(self, point: Array, direction: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """Where each ray next meets the boundary, the inward normal there, and whether it is wall, not opening."""
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """Of radius 1, less a cap that is `fraction` of its area. Its emissivity is known exactly."""
+
+    fraction: float
+
+    @property
+    def length(self) -> float:
+        return 2 * (1 - self.fraction)
+
+    @property
+    def opening(self) -> float:
+        return 4 * math.sqrt(self.fraction * (1 - self.fraction))
+
+    def strike(self, point: Array, direction: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        center = np.array([[0.0], [0.0], [self.length - 1]])
+        radial = point - center
+        along = _dot(radial, direction)
+        point = point + direction * (np.sqrt(np.maximum(along**2 - _dot(radial, radial) + 1, 0)) - along)
+        return point, _unit(center - point), point[2] > 0
+
+
+@dataclass(frozen=True)
+class CylinderCone:
+    """`length` runs from the opening to the apex. An `opening` narrower than the cylinder is a hole in a flat lid."""
+
+    diameter: float
+    length: float
+    cone_angle: float  # the full angle at the apex, in degrees; 180 is a flat bottom
+    opening: float
+
+    def strike(self, point: Array, direction: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        (x, y, z), (u, v, w) = point, direction
+        slope = math.tan(math.radians(90 - self.cone_angle / 2))
+        s2, height = slope**2, self.length - z
+        uu, xu, xx = u * u + v * v, x * u + y * v, x * x + y * y
+        inside = xx - (self.diameter / 2) ** 2
+        # The cone is slope·r = height. Its discriminant is expanded, so that nothing cancels as the bottom flattens.
+        a = s2 * uu - w * w
+        discriminant = s2 * ((height * u + w * x) ** 2 + (height * v + w * y) ** 2 - s2 * (x * v - y * u) ** 2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            side = np.where(uu > 0, _exit(uu, xu, inside, xu * xu - uu * inside), np.inf)
+            cone = _exit(a, s2 * xu + height * w, s2 * xx - height**2, discriminant)
+            cone = np.where((a > 0) | (w > 0), cone, np.inf)
+            mouth = np.where(w < 0, -z / w, np.inf)
+        distance = np.minimum(np.minimum(side, cone), mouth)  # the body is convex
+        point = point + direction * distance
+        on_mouth, on_cone = distance == mouth, distance == cone
+        r = np.maximum(np.sqrt(point[0] ** 2 + point[1] ** 2), 1e-300)
+        cos = 1 / math.hypot(1, slope)
+        inward = np.where(on_mouth, 0.0, np.where(on_cone, -slope * cos, -1.0)) / r
+        axial = np.where(on_mouth, 1.0, np.where(on_cone, -cos, 0.0))
+        wall = ~on_mouth | (r > self.opening / 2)
+        return point, np.stack([point[0] * inward, point[1] * inward, axial]), wall
+
+
+class Wall(NamedTuple):
+    emissivity: float
+    #: A blackbody's radiance at each of `positions`, over that at the reference temperature. None is isothermal.
+    radiance: Sequence[float] | None = None
+
+
+class Estimate(NamedTuple):
+    value: float
+    standard_error: float
+
+
+def positions(length: float) -> list[float]:
+    """Where a wall's radiance is tabulated, from the bottom to the opening."""
+    return [length * node / (NODES - 1) for node in range(NODES)]
+
+
+def effective_emissivity(
+    shape: Shape, walls: Sequence[Wall], *, spot: float, rays: int, seed: int, specular: float = 0.0
+) -> list[Estimate]:
+    """For each wall, as seen along the axis over a centered spot of diameter `spot`.
+
+    The fraction `specular` of reflections is mirror-like, and the rest Lambertian.
+    """
+    if not MIN_BATCHES <= rays <= MAX_RAYS:
+        raise ValueError(f"rays must be from {MIN_BATCHES} to {MAX_RAYS:,}")
+    if not all(MIN_EMISSIVITY <= wall.emissivity <= 1 for wall in walls):
+        raise ValueError(f"emissivity must be from {MIN_EMISSIVITY} to 1")
+    if not 0 <= spot <= shape.opening:
+        raise ValueError("the spot must fit in the opening")
+    emissivity = np.array([wall.emissivity for wall in walls])
+    radiance = np.array([np.ones(NODES) if wall.radiance is None else wall.radiance for wall in walls])
+    strikes = math.ceil(math.log(NEGLIGIBLE) / math.log(max(1 - emissivity.min(), NEGLIGIBLE)))
+    random = np.random.Generator(np.random.PCG64(seed))
+    batches = max(MIN_BATCHES, math.ceil(rays / MAX_BATCH))
+    means = np.zeros((batches, len(walls)))
+    for batch in range(batches):
+        size = (rays + batch) // batches
+        for k, depths in enumerate(_trace(shape, spot, specular, size, strikes, random)):
+            seen = (radiance * _share(1 - depths / shape.length)).sum(axis=1)
+            means[batch] += emissivity * (1 - emissivity) ** k * seen / size
+    # Where hardly a ray escapes the batches agree, but the result is no surer than one ray's worth.
+    errors = np.maximum(means.std(axis=0, ddof=1) / math.sqrt(batches), (1 - emissivity) / rays)
+    return [Estimate(float(value), float(error)) for value, error in zip(means.mean(axis=0), errors, strict=True)]
+
+
+def _trace(
+    shape: Shape, spot: float, specular: float, rays: int, strikes: int, random: np.random.Generator
+) -> Iterator[Array]:
+    """For each strike in turn, the depths at which the rays that are still inside meet the wall."""
+    point, direction = np.zeros((3, rays)), np.zeros((3, rays))
+    point[0] = spot / 2 * np.sqrt(random.random(rays))  # by symmetry, one radius stands for the whole spot
+    direction[2] = 1
+    for _ in range(strikes):
+        point, normal, wall = shape.strike(point, direction)
+        point, normal, direction = (each.compress(wall, axis=1) for each in (point, normal, direction))
+        if not (left := point.shape[1]):
+            return
+        yield point[2]
+        # A normal plus a uniform point of the unit sphere is distributed by Lambert's cosine law.
+        diffuse = _unit(normal + _on_sphere(left, random))
+        if specular:
+            mirrored = _unit(direction - 2 * _dot(direction, normal) * normal)
+            direction = np.where(random.random(left) < specular, mirrored, diffuse)
+        else:
+            direction = diffuse
+
+
+def _share(fractions: Array) -> Array:
+    """Divides each strike between its two nodes, which interpolates a table linearly."""
+    place = np.clip(fractions, 0, 1) * (NODES - 1)
+    node = np.minimum(place.astype(np.intp), NODES - 2)
+    beyond = place - node
+    return np.add(np.bincount(node, 1 - beyond, NODES), np.bincount(node + 1, beyond, NODES), dtype=np.float64)
+
+
+def _exit(a: Array, b: Array, c: Array, discriminant: Array) -> Array:
+    """The root at which a·t² + 2b·t + c rises through zero, in whichever form doesn't cancel."""
+    root = np.sqrt(np.maximum(discriminant, 0))
+    return np.fmax(np.where(b > 0, -c / (b + root), (root - b) / a), 0)
+
+
+def _on_sphere(count: int, random: np.random.Generator) -> Array:
+    z, turn = 2 * random.random(count) - 1, 2 * math.pi * random.random(count)
+    r = np.sqrt(1 - z * z)
+    return np.stack([r * np.cos(turn), r * np.sin(turn), z])
+
+
+def _dot(a: Array, b: Array) -> Array:
+    product: Array = a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    return product
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.sqrt(_dot(vectors, vectors)), 1e-300)

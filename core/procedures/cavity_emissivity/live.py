@@ -1,0 +1,151 @@
+"""Guides an operator along the axis, from the bottom to the opening."""
+
+import math
+from typing import Annotated
+
+from msgspec import Meta, field
+
+from planckd.core.durations import Duration
+from planckd.core.errors import InputError
+from planckd.core.procedures.cavity_emissivity.record import (
+    MAX_POSITIONS,
+    MAX_READINGS,
+    STEP,
+    Bands,
+    Cavity,
+    CavityRecord,
+    Length,
+    MonteCarlo,
+    Position,
+    ProfileUncertainty,
+    check_bands,
+    check_spot,
+)
+from planckd.core.records import Celsius, Device, Plan
+from planckd.core.rules import Table
+from planckd.core.steps import AskNumbers, BenchFacts, Confirm, Point, Read, SetSource, Stable, Steps, Wait
+from planckd.core.words import Words
+
+_QUESTIONS = {
+    "moving": Words("What does the moving thermocouple read?", "移动热电偶的示值是多少？"),
+    "fixed": Words("What does the fixed thermocouple read?", "固定热电偶的示值是多少？"),
+}
+
+
+class Thermocouples(Table, kw_only=True):
+    moving: str | None = None  # a channel in °C; without one, readings are typed in
+    fixed: str | None = None
+    wait: Duration = Duration(300)  # after each move
+    readings: Annotated[int, Meta(ge=1, le=MAX_READINGS)] = 3
+    spacing: Duration = Duration(10)  # between readings, where both come from channels
+
+
+class CavityPlan(Plan, kw_only=True):
+    source: str
+    setpoint: Celsius
+    device: Device
+    cavity: Cavity
+    spot: Length
+    bands: Bands
+    profile_uncertainty: ProfileUncertainty
+    step: Length = STEP
+    thermocouples: Thermocouples = field(default_factory=Thermocouples)
+    monte_carlo: MonteCarlo = field(default_factory=MonteCarlo)
+
+    def positions(self) -> list[float]:
+        steps = max(1, math.ceil(round(self.cavity.length / self.step, 6)))
+        return [*(round(index * self.step, 6) for index in range(steps)), self.cavity.length]
+
+
+def check(plan: CavityPlan, bench: BenchFacts) -> list[str]:
+    if plan.source not in bench.sources:
+        raise InputError(
+            f"source: {plan.source!r:.100} is unknown; this bench has {', '.join(bench.sources) or 'none'}"
+        )
+    source, pair = bench.sources[plan.source], plan.thermocouples
+    if source.control and not source.control[0] <= plan.setpoint <= source.control[1]:
+        low, high = source.control
+        raise InputError(f"setpoint: {plan.setpoint:g} °C is outside the source's range of {low:g} to {high:g} °C")
+    if source.rules.setpoint not in (None, plan.setpoint):
+        raise InputError(f"setpoint: the configuration holds this source at {source.rules.setpoint:g} °C")
+    for key, channel in (("moving", pair.moving), ("fixed", pair.fixed)):
+        if channel is not None and channel not in bench.channels:
+            known = ", ".join(bench.channels)
+            raise InputError(f"thermocouples.{key}: {channel!r:.100} is unknown; this bench has {known}")
+    if pair.moving is not None and pair.moving == pair.fixed:
+        raise InputError("thermocouples.moving: is the same channel as fixed")
+    if pair.moving == source.rules.channel:
+        raise InputError("thermocouples.moving: is the channel that judges the source's stability, so it can't move")
+    if len(plan.positions()) > MAX_POSITIONS:
+        raise InputError(f"step: gives more than the limit of {MAX_POSITIONS} positions")
+    check_spot(plan.spot, plan.cavity)
+    check_bands(plan.bands, plan.setpoint)
+    return [plan.source]
+
+
+def steps(plan: CavityPlan, bench: BenchFacts) -> Steps[CavityRecord]:
+    pair, positions, profile = plan.thermocouples, plan.positions(), []
+    for number, position in enumerate(positions, 1):
+        place = f"{position:.10g} mm"
+        yield from Point(
+            name=f"{position:.10g}",
+            title=Words(f"{place} from the bottom", f"距腔底 {place}"),
+            number=number,
+            of=len(positions),
+            seconds=pair.wait + pair.readings * pair.spacing,
+        )
+        yield from SetSource(source=plan.source, value=plan.setpoint)
+        yield from Confirm(text=_move(place) if position else _INSERT)
+        yield from Stable(source=plan.source)
+        yield from Wait(seconds=pair.wait, text=Words("The moving thermocouple is settling", "等待移动热电偶稳定"))
+        readings = yield from _read(pair, plan.source)
+        profile.append(Position(position=position, **readings))
+    return CavityRecord(
+        **plan.heading(),
+        device=plan.device,
+        cavity=plan.cavity,
+        spot=plan.spot,
+        bands=plan.bands,
+        profile=profile,
+        profile_uncertainty=plan.profile_uncertainty,
+        step=plan.step,
+        stability_limit=bench.sources[plan.source].rules.stability.limit,
+        setpoint=plan.setpoint,
+        monte_carlo=plan.monte_carlo,
+    )
+
+
+_INSERT = Words(
+    "Put the fixed thermocouple in the reference well, and the tip of the moving one at the bottom of the cavity.",
+    "将固定热电偶插入标准孔，并将移动热电偶的测量端置于腔底。",
+)
+
+
+def _move(place: str) -> Words:
+    return Words(
+        f"Draw the moving thermocouple out until its tip is {place} from the bottom.",
+        f"向外移动热电偶，使其测量端距腔底 {place}。",
+    )
+
+
+def _read(pair: Thermocouples, source: str) -> Steps[dict[str, list[float]]]:
+    channels = {role: channel for role, channel in (("moving", pair.moving), ("fixed", pair.fixed)) if channel}
+    wired = tuple(channels.values())
+    if len(channels) == 2:
+        read = yield from Read(channels=wired, count=pair.readings, spacing=pair.spacing, while_stable=source)
+        return {role: read[channel] for role, channel in channels.items()}
+    readings: dict[str, list[float]] = {role: [] for role in _QUESTIONS}
+    for number in range(1, pair.readings + 1):  # pair by pair, so that the source's wander cancels
+        for role in (role for role in _QUESTIONS if role not in channels):
+            question, count = _QUESTIONS[role], f"{number}/{pair.readings}"
+            typed = yield from AskNumbers(
+                key=f"{role}-{number}",
+                text=Words(f"{question.en} ({count})", f"{question.zh}（{count}）"),
+                low=-273,
+                alongside=wired,
+                while_stable=source,
+            )
+            readings[role] += typed.values
+            for other, channel in channels.items():
+                readings[other].append(typed.alongside[channel])
+    return readings

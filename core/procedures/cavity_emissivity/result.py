@@ -1,0 +1,220 @@
+"""From a cavity's record to its effective emissivity in each band."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from msgspec import Struct
+
+from planckd.core.errors import InputError
+from planckd.core.limits import default_limit, mean, spread, within
+from planckd.core.procedures.cavity_emissivity.record import STEP, CavityRecord, Coating, check_bands, check_spot
+from planckd.core.radiometry import Band, radiance
+from planckd.core.records import Result
+from planckd.core.uncertainty import Budget, normal
+from planckd.core.words import Words
+
+# Sensitivities are differences over the same rays, so these steps can be small.
+EMISSIVITY_STEP = 1e-4
+PROFILE_STEP = 0.01  # °C
+MAX_RADIANCE_RATIO = 1000
+
+
+class ProfilePoint(Struct, frozen=True, kw_only=True):
+    position: float
+    moving: float
+    fixed: float
+    difference: float  # moving − fixed
+    deviation: float  # from the bottom's difference, which cancels the offset between the two thermocouples
+
+
+class BandResult(Struct, frozen=True, kw_only=True):
+    band: Band
+    coating_emissivity: float
+    isothermal: float
+    isothermal_standard_error: float
+    effective_emissivity: float  # with the profile
+    standard_error: float
+    expanded_uncertainty: float
+    budget: Budget
+
+
+class CavityResult(Result, kw_only=True):
+    reference_temperature: float  # the moving thermocouple's, at the bottom
+    profile: list[ProfilePoint]
+    fixed_range: float
+    stability_limit: float
+    bands: list[BandResult]
+    cone_length: float
+    rays: int
+    seed: int
+
+
+def evaluate(record: CavityRecord) -> CavityResult:
+    check_spot(record.spot, record.cavity)
+    profile = _profile(record)
+    reference = profile[0].moving
+    check_bands(record.bands, reference)
+    result = CavityResult(
+        verdict=None,
+        reference_temperature=reference,
+        profile=profile,
+        fixed_range=spread([t for each in record.profile for t in each.fixed]),
+        stability_limit=record.stability_limit or default_limit(reference),
+        bands=_bands(record, profile),
+        cone_length=record.cavity.cone_length,
+        rays=record.monte_carlo.rays,
+        seed=record.monte_carlo.seed,
+    )
+    result.warnings = _warnings(record, result)
+    return result
+
+
+def _profile(record: CavityRecord) -> list[ProfilePoint]:
+    """From the bottom outwards, in whatever order it was taken."""
+    length, seen = record.cavity.length, set()
+    for number, each in enumerate(record.profile, 1):
+        if each.position > length:
+            raise InputError(f"profile[{number}].position: {each.position:g} mm is outside a cavity {length:g} mm long")
+        if each.position in seen:
+            raise InputError(f"profile[{number}].position: {each.position:g} mm is given twice")
+        seen.add(each.position)
+    if 0 not in seen:
+        raise InputError("profile: has no position 0, the bottom, to which the rest is referred")
+    for inner, outer in pairwise([*sorted(seen), length]):
+        if not within(outer - inner, record.step):
+            raise InputError(
+                f"profile: has nothing between {inner:g} and {outer:g} mm; measure every {record.step:g} mm from the "
+                "bottom to the opening, or state a wider step"
+            )
+    means = sorted((each.position, mean(each.moving), mean(each.fixed)) for each in record.profile)
+    offset = means[0][1] - means[0][2]
+    return [
+        ProfilePoint(
+            position=x, moving=moving, fixed=fixed, difference=moving - fixed, deviation=moving - fixed - offset
+        )
+        for x, moving, fixed in means
+    ]
+
+
+def _bands(record: CavityRecord, profile: list[ProfilePoint]) -> list[BandResult]:
+    import numpy as np
+
+    from planckd.core.cavity import CylinderCone, Wall, effective_emissivity, positions
+
+    cavity, reference = record.cavity, profile[0].moving
+    nodes, measured = positions(cavity.length), [each.position for each in profile]
+    as_found = np.interp(nodes, measured, [reference + each.deviation for each in profile])
+    # An error in the differences is taken to be common to them all, which is the worst case. The bottom has none.
+    warmer = as_found + np.interp(nodes, measured[:2], [0, PROFILE_STEP])
+    walls = []
+    for number, coating in enumerate(record.bands, 1):
+        table, shifted = (_relative(each.tolist(), reference, coating.band, number) for each in (as_found, warmer))
+        emissivity = coating.emissivity
+        walls += [Wall(emissivity), Wall(emissivity, table)]
+        walls += [Wall(emissivity - EMISSIVITY_STEP, table), Wall(emissivity, shifted)]
+    estimates = effective_emissivity(
+        CylinderCone(cavity.diameter, cavity.length, cavity.cone_angle, cavity.opening),
+        walls,
+        spot=record.spot,
+        rays=record.monte_carlo.rays,
+        seed=record.monte_carlo.seed,
+        specular=cavity.specular,
+    )
+    return [
+        _band(coating, record.profile_uncertainty, estimates[4 * index : 4 * index + 4])
+        for index, coating in enumerate(record.bands)
+    ]
+
+
+def _relative(temperatures: list[float], reference: float, band: Band, number: int) -> list[float]:
+    if min(temperatures) <= -273.15:
+        raise InputError("profile: its differences put the wall below absolute zero; check the readings")
+    bottom = radiance(reference, band)
+    wall = [radiance(t, band) for t in temperatures]
+    if max(wall) > MAX_RADIANCE_RATIO * bottom:
+        raise InputError(
+            f"profile: makes the wall over {MAX_RADIANCE_RATIO} times as bright as the bottom in bands[{number}]; "
+            "check the readings"
+        )
+    return [each / bottom for each in wall]
+
+
+def _band(coating: Coating, profile_uncertainty: float, estimates: Sequence[tuple[float, float]]) -> BandResult:
+    (isothermal, isothermal_error), (value, error), (paler, _), (warmer, _) = estimates
+    budget = Budget.of(
+        normal(
+            Words("Coating's emissivity", "涂层发射率"),
+            coating.emissivity_uncertainty,
+            k=2,
+            sensitivity=(value - paler) / EMISSIVITY_STEP,
+            unit="",
+        ),
+        normal(
+            Words("Axial temperature profile", "轴向温度分布"),
+            profile_uncertainty,
+            k=2,
+            sensitivity=(warmer - value) / PROFILE_STEP,
+        ),
+        normal(Words("Monte Carlo sampling", "蒙特卡罗抽样"), error, unit=""),
+    )
+    return BandResult(
+        band=coating.band,
+        coating_emissivity=coating.emissivity,
+        isothermal=isothermal,
+        isothermal_standard_error=isothermal_error,
+        effective_emissivity=value,
+        standard_error=error,
+        expanded_uncertainty=budget.expanded,
+        budget=budget,
+    )
+
+
+def _warnings(record: CavityRecord, result: CavityResult) -> list[Words]:
+    warnings = []
+    if not within(result.fixed_range, result.stability_limit):
+        moved, limit = f"{result.fixed_range:g} °C", f"{result.stability_limit:g} °C"
+        warnings.append(
+            Words(
+                f"The fixed thermocouple ranged over {moved} during the profile, more than the limit of {limit}.",
+                f"测量期间固定热电偶示值变化 {moved}，超过限值 {limit}。",
+            )
+        )
+    unsettled = [
+        f"{each.position:g}"
+        for each in record.profile
+        if not within(spread([a - b for a, b in zip(each.moving, each.fixed, strict=True)]), record.profile_uncertainty)
+    ]
+    if unsettled:
+        warnings.append(
+            Words(
+                f"At {', '.join(unsettled)} mm the differences spread by more than the profile's stated uncertainty: "
+                "the moving thermocouple may not have settled.",
+                f"{'、'.join(unsettled)} mm 处温差的极差大于所给的温差不确定度，移动热电偶可能尚未稳定。",
+            )
+        )
+    gap = max(b - a for a, b in pairwise([*(each.position for each in result.profile), record.cavity.length]))
+    if not within(gap, STEP):
+        warnings.append(
+            Words(
+                f"The profile has a gap of {gap:g} mm, where the method measures every {STEP:g} mm.",
+                f"轴向测点最大间距为 {gap:g} mm，大于方法规定的 {STEP:g} mm。",
+            )
+        )
+    if any(
+        each.coating_emissivity < 1 and each.isothermal_standard_error > (1 - each.isothermal) / 10
+        for each in result.bands
+    ):
+        warnings.append(
+            Words(
+                "Too few rays escaped for the standard error to be reliable; raise monte_carlo.rays.",
+                "逸出腔口的光线过少，标准误差不可靠，请增大 monte_carlo.rays。",
+            )
+        )
+    if any(not within(each.effective_emissivity, 1) for each in result.bands):
+        warnings.append(
+            Words(
+                "An effective emissivity is above 1, because the wall is warmer than the bottom.",
+                "腔壁温度高于腔底，故有效发射率大于 1。",
+            )
+        )
+    return warnings
