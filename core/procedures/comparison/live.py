@@ -1,0 +1,183 @@
+"""The steps of a comparison. Whenever the pyrometer arrives at a source, that source proves its stability afresh."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec import Struct
+
+from planckd.core.events import Stability
+from planckd.core.procedures.comparison.plan import ComparisonPlan, PlannedPoint, Wiring, instrument, wiring
+from planckd.core.procedures.comparison.record import (
+    ComparisonRecord,
+    Conditions,
+    FivePointReadings,
+    Observations,
+    StandardSource,
+    Transfer,
+)
+from planckd.core.procedures.comparison.result import REPEATS
+from planckd.core.radiometry import ends
+from planckd.core.rules import SourceRules
+from planckd.core.steps import AskNumbers, BenchFacts, FivePoints, Point, Read, SetSource, Stable, Steps, View, Wait
+from planckd.core.words import Words
+
+_ASK = {
+    "display": Words("What does the display of the source under test show?", "被校黑体辐射源控温仪表的示值是多少？"),
+    "reference": Words(
+        "What does the standard's reference thermometer show?", "标准黑体辐射源参考温度计的示值是多少？"
+    ),
+}
+_EARLIER_REFERENCE = Words(
+    "In the laboratory, what was the mean of the standard's reference thermometer at this point?",
+    "实验室中该校准点标准黑体辐射源参考温度计的示值平均值是多少？",
+)
+_EARLIER_TRANSFER = Words(
+    "In the laboratory, what was the mean of the transfer pyrometer on the standard at this point?",
+    "实验室中该校准点传递用辐射温度计测量标准黑体辐射源的示值平均值是多少？",
+)
+_AFTER_MOVE = Words("Keep the transfer pyrometer where it is.", "请保持传递用辐射温度计的位置不变。")
+_BETWEEN = Words("Waiting between the two readings of the source.", "等待对被校黑体辐射源的第二次测量。")
+
+
+def steps(plan: ComparisonPlan, bench: BenchFacts) -> Steps[ComparisonRecord]:
+    points = []
+    for number, point in enumerate(plan.points, 1):
+        run = _PointRun(plan, bench, point, wiring(plan, point))
+        title = f"{point.setpoint:g} °C, {run.band} µm"
+        yield from Point(
+            name=str(number), title=Words(title, title), number=number, of=len(plan.points), seconds=run.seconds
+        )
+        points.append((yield from run.take()))
+    return ComparisonRecord(
+        **plan.heading(),
+        location=plan.location,
+        resolution=plan.resolution,
+        identical_apertures=plan.identical_apertures,
+        laboratory_record=plan.laboratory_record,
+        device=plan.device,
+        standard=StandardSource(**_keys(plan.standard, StandardSource)),
+        transfer=Transfer(**_keys(plan.transfer, Transfer)),
+        points=points,
+    )
+
+
+def _keys(table: Struct, base: type[Struct]) -> dict[str, Any]:
+    return {key: getattr(table, key) for key in base.__struct_fields__}
+
+
+@dataclass
+class _PointRun:
+    plan: ComparisonPlan
+    bench: BenchFacts
+    point: PlannedPoint
+    wired: Wiring
+
+    @property
+    def band(self) -> str:
+        return "–".join(f"{end:g}" for end in dict.fromkeys(ends(self.point.band or self.plan.transfer.band)))
+
+    @property
+    def sources(self) -> dict[str, SourceRules]:
+        return {name: self.bench.sources[name].rules for name in (self.plan.source, self.wired.standard) if name}
+
+    @property
+    def pause(self) -> float:
+        """The same after every move: only then does the source's turn fall midway between the standard's two."""
+        return max(self.plan.pause, *map(self._renewal, self.sources.values()))
+
+    @property
+    def seconds(self) -> float:
+        plan, rules = self.plan, self.sources[self.plan.source]
+        settle = max(each.stability.settle for each in self.sources.values())
+        five = 6 * rules.uniformity.dwell + rules.stability.window if self.point.uniformity is None else 0
+        moves, turns = (4, 4) if self.wired.standard else (1, 2)
+        return settle + five + moves * self.pause + (REPEATS + turns * plan.readings) * plan.spacing
+
+    def take(self) -> Steps[Observations]:
+        plan, point, standard = self.plan, self.point, self.wired.standard
+        if standard is None:
+            reference = point.reference or (yield from AskNumbers(key="reference", text=_EARLIER_REFERENCE)).values
+            on_standard = (
+                point.transfer_on_standard
+                or (yield from AskNumbers(key="transfer-on-standard", text=_EARLIER_TRANSFER)).values
+            )
+        for name in self.sources:
+            yield from SetSource(source=name, value=point.setpoint)
+
+        # What takes long on the source comes first, so that it can't stretch one half of the comparison.
+        window = yield from self._visit(plan.source)
+        five = None
+        if point.uniformity is None:
+            five = FivePointReadings(
+                **{str(k): t for k, t in (yield from FivePoints(source=plan.source)).points.items()}
+            )
+            if (judged := self.sources[plan.source]).channel != self.wired.transfer and not judged.uniformity.channels:
+                yield from View(source=plan.source, channel=self.wired.transfer)  # it may have had to make way
+            window = yield from Stable(source=plan.source)
+        repeats = (yield from self._read(plan.source, REPEATS))[self.wired.transfer]
+
+        if standard is not None:
+            yield from self._visit(standard)
+            on_standard, reference = yield from self._turn(standard, "reference", self.wired.reference, 1)
+            window = yield from self._visit(plan.source)
+        on_source, display = yield from self._turn(plan.source, "display", plan.display_channel, 1)
+        yield from Wait(seconds=plan.spacing, text=_BETWEEN)
+        seen, shown = yield from self._turn(plan.source, "display", plan.display_channel, 2)
+        on_source, display = on_source + seen, display + shown
+        if standard is not None:
+            yield from self._visit(standard)
+            seen, shown = yield from self._turn(standard, "reference", self.wired.reference, 2)
+            on_standard, reference = on_standard + seen, reference + shown
+
+        measured = point.fluctuation is None
+        return Observations(
+            **_keys(point, Conditions),
+            reference=reference,
+            transfer_on_standard=on_standard,
+            transfer_on_source=on_source,
+            source_display=display,
+            repeats=repeats,
+            five_points=five,
+            samples=[each for each in window.samples if each is not None] if measured else None,
+            sample_seconds=float(window.interval) if measured else None,
+        )
+
+    def _moves(self, rules: SourceRules) -> bool:
+        """Whether the channel that judges a source spends time looking elsewhere."""
+        transfers = {instrument(each.transfer_channel or self.plan.transfer.channel) for each in self.plan.points}
+        shared = [each.channel for each in self.sources.values()].count(rules.channel) > 1
+        return shared or rules.uniformity.stage is not None or instrument(rules.channel) in transfers
+
+    def _renewal(self, rules: SourceRules) -> float:
+        """How long after the pyrometer's return a window holds nothing from the time that it was away.
+
+        Without a stage nothing shows that it was: two sources at one temperature look alike.
+        """
+        staged, stability = rules.uniformity.stage is not None, rules.stability
+        if not self._moves(rules):
+            return 0
+        unwatched = staged and rules.controller is None and self.wired.standard is not None  # so it settles again
+        return stability.window + 2 * stability.interval + (stability.settle if unwatched else 0)
+
+    def _visit(self, source: str) -> Steps[Stability]:
+        rules, transfer = self.sources[source], self.wired.transfer
+        if self._moves(rules) and instrument(rules.channel) != instrument(transfer):
+            yield from View(source=source, channel=rules.channel)
+        yield from View(source=source, channel=transfer)
+        yield from Wait(seconds=self.pause, text=_AFTER_MOVE)
+        return (yield from Stable(source=source))
+
+    def _turn(self, source: str, key: str, channel: str | None, turn: int) -> Steps[tuple[list[float], list[float]]]:
+        """The pyrometer's readings, and the source's own thermometer's. Typing brackets the two turns evenly."""
+        transfer, count = self.wired.transfer, self.plan.readings
+        if channel is not None:
+            both = yield from self._read(source, count, channel)
+            return both[transfer], both[channel]
+        ask = AskNumbers(key=f"{key}-{turn}", text=_ASK[key], while_stable=source)
+        before = (yield from ask).values if turn == 1 else []
+        seen = (yield from self._read(source, count))[transfer]
+        return seen, before or (yield from ask).values
+
+    def _read(self, source: str, count: int, *others: str) -> Read:
+        channels = (self.wired.transfer, *others)
+        return Read(channels=channels, count=count, spacing=float(self.plan.spacing), while_stable=source)

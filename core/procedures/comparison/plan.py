@@ -1,0 +1,173 @@
+"""What a live comparison is told, and whether a bench can do it."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from planckd.core.durations import Duration
+from planckd.core.errors import InputError
+from planckd.core.procedures.comparison.record import (
+    MAX_POINTS,
+    Conditions,
+    LaboratoryRecord,
+    Location,
+    Readings,
+    Resolution,
+    StandardSource,
+    Transfer,
+)
+from planckd.core.procedures.comparison.result import size_of_source
+from planckd.core.records import Device, Plan
+from planckd.core.steps import BenchFacts
+
+
+class PlannedStandard(StandardSource, kw_only=True):
+    source: str | None = None  # in the laboratory
+    reference_channel: str | None = None  # without it, the reference thermometer is typed in
+
+
+class PlannedTransfer(Transfer, kw_only=True):
+    channel: str
+
+
+class PlannedPoint(Conditions, kw_only=True):
+    # In place of the values under [standard] and [transfer]:
+    standard_source: str | None = None
+    reference_channel: str | None = None
+    transfer_channel: str | None = None
+    # On site; without them, they are asked for:
+    reference: Readings | None = None
+    transfer_on_standard: Readings | None = None
+
+
+class ComparisonPlan(Plan, kw_only=True):
+    location: Location
+    source: str
+    display_channel: str | None = None  # without it, the source's display is typed in
+    resolution: Resolution
+    identical_apertures: bool
+    device: Device
+    standard: PlannedStandard
+    transfer: PlannedTransfer
+    points: Annotated[list[PlannedPoint], Meta(min_length=1, max_length=MAX_POINTS)]
+    laboratory_record: LaboratoryRecord | None = None
+    readings: Annotated[int, Meta(ge=1, le=100)] = 3  # at each of the four turns
+    spacing: Duration = Duration(10)  # between readings
+    pause: Duration = Duration(30)  # at least, after the pyrometer has moved
+
+
+class Wiring(Struct, frozen=True):
+    """What one point uses."""
+
+    transfer: str
+    standard: str | None
+    reference: str | None
+
+
+def wiring(plan: ComparisonPlan, point: PlannedPoint) -> Wiring:
+    transfer = point.transfer_channel or plan.transfer.channel
+    if point.standard_source not in (None, plan.standard.source):  # another cavity has another thermometer
+        return Wiring(transfer, point.standard_source, point.reference_channel)
+    return Wiring(transfer, plan.standard.source, point.reference_channel or plan.standard.reference_channel)
+
+
+def instrument(channel: str) -> str:
+    return channel.partition(".")[0]
+
+
+def check(plan: ComparisonPlan, bench: BenchFacts) -> list[str]:
+    _check_names(plan, bench)
+    if plan.location == "laboratory":
+        _refuse(plan, "", ("laboratory_record",), 'is for location = "on-site" only')
+    else:
+        _refuse(plan.standard, "standard.", ("source", "reference_channel"), "can't be used on site")
+    sources = [plan.source]
+    for n, point in enumerate(plan.points, 1):
+        where, wired = f"points[{n}]", wiring(plan, point)
+        _require(point, where, ("reference_uncertainty", "meter_limit", "gradient_limit"), "a plan states them all")
+        size_of_source(plan.identical_apertures, plan.transfer.size_of_source_limit, point.size_of_source_limit, where)
+        (_check_laboratory if plan.location == "laboratory" else _check_on_site)(plan, point, where)
+        _check_reading(plan, point, where, bench)
+        for name in filter(None, (plan.source, wired.standard)):
+            _check_setpoint(name, point.setpoint, where, bench)
+            sources.append(name)
+    return list(dict.fromkeys(sources))
+
+
+def _check_names(plan: ComparisonPlan, bench: BenchFacts) -> None:
+    sources = {"source": plan.source, "standard.source": plan.standard.source}
+    channels = {
+        "display_channel": plan.display_channel,
+        "standard.reference_channel": plan.standard.reference_channel,
+        "transfer.channel": plan.transfer.channel,
+    }
+    for n, point in enumerate(plan.points, 1):
+        sources[f"points[{n}].standard_source"] = point.standard_source
+        channels[f"points[{n}].reference_channel"] = point.reference_channel
+        channels[f"points[{n}].transfer_channel"] = point.transfer_channel
+    for named, known in ((sources, bench.sources.keys()), (channels, bench.channels.keys())):
+        for key, name in named.items():
+            if name is not None and name not in known:
+                raise InputError(f"{key}: {name!r:.100} isn't on this bench, which has {', '.join(known) or 'none'}")
+    for key, name in sources.items():
+        if key != "source" and name == plan.source:
+            raise InputError(f"{key}: {name!r} is the source under test, which can't be its own standard")
+    roles: dict[str, str] = {}
+    for key, name in channels.items():
+        role = next(word for word in ("display", "reference", "transfer") if word in key)
+        if name is not None and roles.setdefault(name, role) != role:
+            raise InputError(f"{key}: {name!r} is the {roles[name]} channel already")
+
+
+def _check_laboratory(plan: ComparisonPlan, point: PlannedPoint, where: str) -> None:
+    _refuse(point, f"{where}.", ("reference", "transfer_on_standard"), "is measured in the laboratory; remove it")
+    if wiring(plan, point).standard is None:
+        raise InputError("standard.source: is missing; in the laboratory the standard is a source of this bench")
+    if plan.standard.source is not None and point.standard_source not in (None, plan.standard.source):
+        _require(point, where, ("emissivity",), "this point has a standard of its own")
+
+
+def _check_on_site(plan: ComparisonPlan, point: PlannedPoint, where: str) -> None:
+    _refuse(point, f"{where}.", ("standard_source", "reference_channel"), "can't be used on site")
+    if plan.transfer.drift_limit is None:
+        _require(point, where, ("drift_limit",), "on site, give it here or under [transfer]")
+
+
+def _check_reading(plan: ComparisonPlan, point: PlannedPoint, where: str, bench: BenchFacts) -> None:
+    wired, rules = wiring(plan, point), bench.sources[plan.source].rules
+    if wired.transfer != plan.transfer.channel:
+        own = ("band", "transfer_resolution", *(("drift_limit",) if plan.location == "on-site" else ()))
+        _require(point, where, own, "this point has a pyrometer of its own")
+    key = f"{where}.transfer_resolution" if point.transfer_resolution else "transfer.resolution"
+    for name, channel, stated in (
+        (key, wired.transfer, point.transfer_resolution or plan.transfer.resolution),
+        ("resolution", plan.display_channel, plan.resolution),
+    ):
+        if channel and (actual := bench.channels[channel].resolution) and round(stated - actual, 9) < 0:
+            raise InputError(f"{name}: {stated:g} °C is finer than the {actual:g} °C that {channel} resolves")
+    if rules.channel == plan.display_channel or instrument(rules.channel) == rules.controller:
+        unseen = ("fluctuation",) if rules.uniformity.channels else ("fluctuation", "uniformity")
+        _require(
+            point, where, unseen, f"source {plan.source!r} is judged by its own controller, which can't measure it"
+        )
+
+
+def _check_setpoint(name: str, t: float, where: str, bench: BenchFacts) -> None:
+    facts = bench.sources[name]
+    if facts.control and not facts.control[0] <= t <= facts.control[1]:
+        low, high = facts.control
+        raise InputError(f"{where}.setpoint: {t:g} °C is outside the {low:g} to {high:g} °C allowed for {name!r}")
+    if facts.rules.setpoint not in (None, t):
+        raise InputError(f"{where}.setpoint: source {name!r} is fixed at {facts.rules.setpoint:g} °C")
+
+
+def _require(table: Struct, where: str, keys: tuple[str, ...], why: str) -> None:
+    for key in keys:
+        if getattr(table, key) is None:
+            raise InputError(f"{where}.{key}: is missing; {why}")
+
+
+def _refuse(table: Struct, prefix: str, keys: tuple[str, ...], why: str) -> None:
+    for key in keys:
+        if getattr(table, key) is not None:
+            raise InputError(f"{prefix}{key}: {why}")
