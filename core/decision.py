@@ -32,11 +32,13 @@ class Conformity(Struct, frozen=True, kw_only=True):
 
 
 def verification_budget(
-    source_uncertainty: float, resolution: float, repeatability: float, n: int, *others: Component
+    source_uncertainty: float, resolution: float, repeatability: float, n: int, *others: Component, gain: float = 1
 ) -> Budget:
-    """Of a thermometer's error, from the source's U (k = 2), and the s of one reading, `n` of which are averaged."""
+    """Of a thermometer's error, from the source's U (k = 2), and the s of one reading, `n` of which are averaged.
+
+    `gain` is how far the expected reading moves with the source's temperature."""
     return Budget.of(
-        normal(SOURCE, source_uncertainty, k=2, sensitivity=-1),
+        normal(SOURCE, source_uncertainty, k=2, sensitivity=-gain),
         rectangular(RESOLUTION, resolution / 2),
         normal(REPEATABILITY, repeatability, k=sqrt(n)),
         *others,

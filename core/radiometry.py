@@ -3,7 +3,7 @@
 Temperatures are °C and wavelengths µm. A case with no answer raises ValueError, which names the cause.
 """
 
-from math import exp, expm1, inf, isfinite, log, log1p, sqrt
+from math import exp, expm1, inf, log, log1p, sqrt
 from typing import Annotated, TypeAlias
 
 from msgspec import Meta
@@ -25,6 +25,7 @@ _GAUSS = [(0.0, 128 / 225)] + [
     for sign in (-1, 1)
     for side in (-1, 1)
 ]
+_HOTTEST = 1e6  # °C
 _TAIL = 50  # so much further along c2/λT, nothing is left to add
 
 
@@ -40,7 +41,7 @@ def radiance(t: float, band: Band) -> float:
     """A blackbody's spectral radiance, averaged over the band, in W/(m²·sr·µm)."""
     short, long = ends(band)
     kelvin = t + KELVIN
-    if not 0 < kelvin < 1e9:
+    if not 0 < kelvin < 10 * _HOTTEST:
         raise ValueError(f"{t:g} °C is not a temperature that a source can have")
     start = C2 / (long * kelvin)
     if short == long:
@@ -83,13 +84,12 @@ def _occupancy(x: float) -> float:
 
 def _invert(target: float, band: Band) -> float:
     short, long = ends(band)
-    ratio = log(C1 / long**5) - log(target)
-    guess = C2 / long / (max(ratio, 0) + log1p(exp(-abs(ratio))))  # exact for one wavelength
-    if not (isfinite(guess) and guess < 1e9):
+    if target > radiance(_HOTTEST, band):
         raise ValueError(f"no source has a radiance of {target:g}")
     if short == long:
-        return guess - KELVIN
-    low = high = guess
+        ratio = log(C1 / long**5) - log(target)
+        return C2 / long / (max(ratio, 0) + log1p(exp(-abs(ratio)))) - KELVIN  # ln(1 + e^ratio), without overflow
+    low = high = 500.0  # K
     while radiance(low - KELVIN, band) > target:
         low /= 2
     while radiance(high - KELVIN, band) < target:

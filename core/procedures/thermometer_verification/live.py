@@ -1,0 +1,255 @@
+"""The plan, and the steps that take every thermometer through each setpoint."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from statistics import fmean
+from typing import Annotated, Any
+
+from msgspec import Meta, field
+
+from planckd.core.conversions import RAW
+from planckd.core.decision import RATIO, Capability
+from planckd.core.durations import Duration
+from planckd.core.errors import InputError
+from planckd.core.events import Stability
+from planckd.core.limits import default_max_offset, within
+from planckd.core.procedures.thermometer_verification.emissivity import DEFAULT_LIMITS, mismatch
+from planckd.core.procedures.thermometer_verification.record import (
+    MAX_READINGS,
+    MAX_SETPOINTS,
+    MAX_THERMOMETERS,
+    REPEATS,
+    USUAL_READINGS,
+    CorrectionLimits,
+    Described,
+    Emissivity,
+    Observation,
+    Ratio,
+    Size,
+    SourceCertificate,
+    Thermometer,
+    VerificationRecord,
+    Window,
+    default_mpe,
+)
+from planckd.core.procedures.thermometer_verification.result import NO_MPE, check_labels
+from planckd.core.records import Celsius, Plan
+from planckd.core.steps import AskNumbers, BenchFacts, Confirm, Point, Read, SetSource, Stable, Steps
+from planckd.core.words import Words
+
+Taken = tuple[list[float], float]  # a thermometer's readings, and the source's meanwhile
+
+
+class Planned(Described, kw_only=True):
+    channel: str | None = None  # without one, an operator types the readings
+    aim: bool = False  # an operator aims it before it is read, so it takes its turn
+    mpe: Size | list[Size] | None = None  # one for all, or one a setpoint
+
+    def mpe_at(self, index: int) -> float | None:
+        return self.mpe[index] if isinstance(self.mpe, list) else self.mpe
+
+
+class VerificationPlan(Plan, kw_only=True):
+    source: str
+    setpoints: Annotated[list[Celsius], Meta(min_length=1, max_length=MAX_SETPOINTS)]
+    reference: str | None = None  # the channel that the certificate corrects; default: the controller's display
+    reference_uncorrected: bool = False  # the lab's word that a converted reference has no such correction in it
+    certificate: SourceCertificate
+    certificate_emissivity: Emissivity
+    correction_limits: CorrectionLimits = field(default_factory=CorrectionLimits)
+    thermometers: Annotated[list[Planned], Meta(min_length=1, max_length=MAX_THERMOMETERS)]
+    readings: Annotated[int, Meta(ge=1, le=MAX_READINGS)] = USUAL_READINGS
+    spacing: Duration = Duration(2)
+    capability: Capability = "display"
+    capability_ratio: Ratio = RATIO
+
+
+def check(plan: VerificationPlan, bench: BenchFacts) -> list[str]:
+    _known("source", plan.source, bench.sources)
+    control = bench.sources[plan.source].control
+    for number, setpoint in enumerate(plan.setpoints, 1):
+        where = f"setpoints[{number}]"
+        if setpoint in plan.setpoints[: number - 1]:
+            raise InputError(f"{where}: {setpoint:g} °C is listed twice")
+        if control and not control[0] <= setpoint <= control[1]:
+            raise InputError(f"{where}: {setpoint:g} °C is outside the control range, {control[0]:g} to {control[1]:g}")
+        try:
+            plan.certificate.at(setpoint)
+        except ValueError as error:
+            raise InputError(f"{where}: {error}") from None
+    if plan.spacing * max(plan.readings, REPEATS) > plan.settle_timeout:
+        raise InputError("spacing: is so long that the readings would outlast settle_timeout")
+    _check_reference(plan, bench)
+    check_labels(plan.thermometers)
+    taken = {_reference(plan, bench): "the source's reference"}
+    for number, each in enumerate(plan.thermometers, 1):
+        prefix = f"thermometers[{number}]."
+        _check_mpe(plan, each, prefix)
+        _check_emissivity(plan, each, prefix)
+        if each.channel is not None:
+            _check_channel(each, each.channel, bench, prefix)
+            if each.channel in taken:
+                raise InputError(f"{prefix}channel: {each.channel} is already {taken[each.channel]}")
+            taken[each.channel] = f"thermometers[{number}]'s"
+    return [plan.source]
+
+
+def _known(key: str, name: str, known: Iterable[str]) -> None:
+    if name not in (names := list(known)):
+        nearest = get_close_matches(name[:100], names, n=1)
+        advice = f"did you mean {nearest[0]!r}?" if nearest else f"the bench has {', '.join(names) or 'none'}"
+        raise InputError(f"{key}: {name!r:.100} is unknown; {advice}")
+
+
+def _reference(plan: VerificationPlan, bench: BenchFacts) -> str | None:
+    """None for a source whose display only an operator can read."""
+    if plan.reference is not None:
+        return plan.reference
+    controller = bench.sources[plan.source].rules.controller
+    return f"{controller}.temperature" if controller else None
+
+
+def _check_reference(plan: VerificationPlan, bench: BenchFacts) -> None:
+    if (channel := _reference(plan, bench)) is None:
+        return
+    _known("reference", channel, bench.channels)
+    corrects = any(correction for _, correction, _ in plan.certificate.table)
+    if corrects and channel + RAW in bench.channels and not plan.reference_uncorrected:
+        raise InputError(
+            f"reference: {channel} is converted, so it might be corrected twice. If its conversion applies this "
+            "certificate, make the corrections in certificate.table 0; if not, set reference_uncorrected = true"
+        )
+
+
+def _check_channel(thermometer: Planned, channel: str, bench: BenchFacts, prefix: str) -> None:
+    _known(f"{prefix}channel", channel, bench.channels)
+    step = bench.channels[channel].resolution
+    if step and not within(step, thermometer.resolution):
+        raise InputError(f"{prefix}resolution: {thermometer.resolution:g} °C is finer than {channel}'s {step:g} °C")
+
+
+def _check_mpe(plan: VerificationPlan, thermometer: Planned, prefix: str) -> None:
+    if isinstance(thermometer.mpe, list) and len(thermometer.mpe) != len(plan.setpoints):
+        raise InputError(f"{prefix}mpe: give one number, or one for each of the {len(plan.setpoints)} setpoints")
+    for setpoint in plan.setpoints:
+        if thermometer.mpe is None and default_mpe(setpoint) is None:
+            raise InputError(f"{prefix}mpe: {NO_MPE}, and the plan goes to {setpoint:g} °C")
+
+
+def _check_emissivity(plan: VerificationPlan, thermometer: Planned, prefix: str) -> None:
+    if thermometer.emissivity_setting is None:
+        raise InputError(f"{prefix}emissivity_setting: is missing; most hand-held thermometers are fixed at 0.95")
+    if not (found := mismatch(thermometer, plan.certificate_emissivity, plan.environment.temperature, prefix)):
+        return
+    needed = {f"{prefix}detector_temperature": thermometer.detector_temperature}
+    needed |= {f"correction_limits.{key}": getattr(plan.correction_limits, key) for key in DEFAULT_LIMITS}
+    for key, value in needed.items():
+        if value is None:
+            raise InputError(f"{key}: is missing; the emissivity correction needs it")
+    for number, setpoint in enumerate(plan.setpoints, 1):
+        try:
+            found.expected(setpoint + plan.certificate.at(setpoint)[0], plan.correction_limits)
+        except ValueError as error:
+            raise InputError(f"setpoints[{number}]: the emissivity correction can't be made: {error}") from None
+
+
+def steps(plan: VerificationPlan, bench: BenchFacts) -> Steps[VerificationRecord]:
+    rules, reference = bench.sources[plan.source].rules.stability, _reference(plan, bench)
+    seconds = rules.settle + rules.window + plan.spacing * plan.readings
+    points = []
+    for index, setpoint in enumerate(plan.setpoints):
+        title = Words(f"{setpoint:g} °C", f"{setpoint:g} °C")
+        yield from Point(
+            name=f"{setpoint:.15g}", title=title, number=index + 1, of=len(plan.setpoints), seconds=seconds
+        )
+        yield from SetSource(source=plan.source, value=setpoint)
+        window = _window((yield from Stable(source=plan.source)))
+        taken = yield from _take_all(plan, reference, setpoint)
+        for each in plan.thermometers:
+            values, source_reading = taken[each.label]
+            points.append(
+                Observation(
+                    thermometer=each.label,
+                    nominal=setpoint,
+                    source_reading=source_reading,
+                    readings=values[: plan.readings],
+                    repeats=values if each.repeatability is None else None,
+                    mpe=each.mpe_at(index),
+                    stability=window,
+                )
+            )
+    return VerificationRecord(
+        **plan.heading(),
+        thermometers=[Thermometer(**_description(each)) for each in plan.thermometers],
+        certificate=plan.certificate,
+        certificate_emissivity=plan.certificate_emissivity,
+        correction_limits=plan.correction_limits,
+        capability=plan.capability,
+        capability_ratio=plan.capability_ratio,
+        points=points,
+    )
+
+
+def _description(thermometer: Planned) -> dict[str, Any]:
+    return {key: getattr(thermometer, key) for key in Described.__struct_fields__}
+
+
+def _window(stability: Stability) -> Window:
+    samples = [each for each in stability.samples if each is not None]  # one that passes has no gap
+    return Window(samples=samples, interval_seconds=float(stability.interval), limit=stability.limit)
+
+
+def _count(plan: VerificationPlan, thermometer: Planned) -> int:
+    """Without a pooled repeatability, the readings run on to ten, which give it."""
+    return max(plan.readings, REPEATS) if thermometer.repeatability is None else plan.readings
+
+
+def _take_all(plan: VerificationPlan, reference: str | None, setpoint: float) -> Steps[dict[str, Taken]]:
+    """The mounted thermometers together, then the others in turn."""
+    display = setpoint if reference else (yield from _ask_display(plan, setpoint))
+    mounted = [each for each in plan.thermometers if each.channel and not each.aim]
+    taken = (yield from _read(plan, mounted, reference, display)) if mounted else {}
+    for number, each in enumerate(plan.thermometers, 1):
+        name = f"{each.model} ({each.label})"
+        aim = Words(f"Aim {name} at the center of the source", f"请将 {name} 对准辐射源中心")
+        if each.channel is None:
+            count = _count(plan, each)
+            answer = yield from AskNumbers(
+                key=f"readings-{number}",
+                text=Words(f"{aim.en}, and type {count} of its readings.", f"{aim.zh}，并输入 {count} 次示值。"),
+                count=count,
+                alongside=(reference,) if reference else (),
+                while_stable=plan.source,
+            )
+            taken[each.label] = answer.values, answer.alongside[reference] if reference else display
+        elif each.aim:
+            yield from Confirm(text=Words(f"{aim.en}.", f"{aim.zh}。"))
+            taken |= yield from _read(plan, [each], reference, display)
+    return taken
+
+
+def _ask_display(plan: VerificationPlan, setpoint: float) -> Steps[float]:
+    offset, table = default_max_offset(setpoint), plan.certificate.table
+    slack = plan.certificate.slack(setpoint)
+    answer = yield from AskNumbers(
+        key="source",
+        text=Words("What does the source's display show?", "请输入辐射源的示值。"),
+        low=round(min(setpoint - slack, max(setpoint - offset, table[0][0])), 6),
+        high=round(max(setpoint + slack, min(setpoint + offset, table[-1][0])), 6),
+        while_stable=plan.source,
+    )
+    return answer.values[0]
+
+
+def _read(
+    plan: VerificationPlan, thermometers: list[Planned], reference: str | None, display: float
+) -> Steps[dict[str, Taken]]:
+    channels = {each.channel: each for each in thermometers if each.channel}
+    values = yield from Read(
+        channels=(*channels, reference) if reference else tuple(channels),
+        count=max(_count(plan, each) for each in thermometers),
+        spacing=float(plan.spacing),
+        while_stable=plan.source,
+    )
+    source_reading = round(fmean(values[reference][: plan.readings]), 9) if reference else display
+    return {each.label: (values[channel][: _count(plan, each)], source_reading) for channel, each in channels.items()}

@@ -1,0 +1,140 @@
+"""The observations: each point is one thermometer at one temperature of the source."""
+
+import datetime
+from itertools import pairwise
+from typing import Annotated
+
+from msgspec import Meta, field
+
+from planckd.core.conversions import MAX_POINTS, Corrections, interpolate
+from planckd.core.decision import RATIO, Capability
+from planckd.core.limits import default_limit, within
+from planckd.core.radiometry import Band
+from planckd.core.readings import Fault
+from planckd.core.records import Celsius, Device, NonNegative, Record
+from planckd.core.rules import MAX_SAMPLES, Table
+
+MAX_THERMOMETERS = 50
+MAX_SETPOINTS = 40
+MAX_READINGS = 100
+REPEATS = 10
+USUAL_READINGS = 3
+AXLE_MPE, AXLE_RANGE = 2.0, (30.0, 95.0)  # of a railway axle thermometer; no figure is published outside
+
+Size = Annotated[float, Meta(ge=1e-6, le=1000)]
+Correction = Annotated[float, Meta(ge=-1000, le=1000)]
+Emissivity = Annotated[float, Meta(ge=0.1, le=1)]
+Ambient = Annotated[float, Meta(ge=-50, le=100)]
+Ratio = Annotated[float, Meta(ge=1, le=100)]
+Name = Annotated[str, Meta(min_length=1, max_length=100)]
+
+
+def default_mpe(nominal: float) -> float | None:
+    return AXLE_MPE if within(AXLE_RANGE[0], nominal) and within(nominal, AXLE_RANGE[1]) else None
+
+
+class SourceCertificate(Table, kw_only=True):
+    number: Name
+    due: datetime.date
+    #: Rows of [the source's reading, its correction, U at k = 2], in any order.
+    table: Annotated[list[tuple[Celsius, Correction, Size]], Meta(min_length=1, max_length=MAX_POINTS)]
+
+    def __post_init__(self) -> None:
+        self.table = sorted(self.table)
+        for (first, _, _), (second, _, _) in pairwise(self.table):
+            if first == second:
+                raise ValueError(f"table has two rows at {first:g} °C")
+        Corrections((reading, correction) for reading, correction, _ in self.table)
+
+    @staticmethod
+    def slack(nominal: float) -> float:
+        """Within five stability limits, a source is at its setpoint."""
+        return 5 * default_limit(nominal)
+
+    def at(self, reading: float, nominal: float | None = None) -> tuple[float, float]:
+        """The correction and U. A source set to an end of the table wanders either side of it, so a reading just
+        outside is looked up at the setpoint."""
+        places = [round(reading, 6)]
+        if nominal is not None and within(abs(reading - nominal), self.slack(nominal)):
+            places.append(nominal)
+        for place in places:
+            correction = interpolate([(row[0], row[1]) for row in self.table], place)
+            uncertainty = interpolate([(row[0], row[2]) for row in self.table], place)
+            if not isinstance(correction, Fault) and not isinstance(uncertainty, Fault):
+                return correction, uncertainty
+        raise ValueError(
+            f"{reading:g} °C lies outside certificate.table, which covers {self.table[0][0]:g} to "
+            f"{self.table[-1][0]:g} °C and is never extrapolated"
+        )
+
+
+class CorrectionLimits(Table, kw_only=True):
+    """Half-widths of what the emissivity correction rests on."""
+
+    room: Annotated[float, Meta(ge=0, le=50)] | None = None  # °C
+    detector: Annotated[float, Meta(ge=0, le=50)] | None = None  # °C
+    band: Annotated[float, Meta(ge=0, le=50)] | None = None  # %, of its wavelengths
+
+
+class Described(Device, kw_only=True):
+    """A thermometer among several."""
+
+    id: Name | None = None  # what points and prompts call it; default: the serial
+    resolution: Size
+    emissivity_setting: Emissivity | None = None
+    band: Band | None = None
+    detector_temperature: Ambient | None = None
+    repeatability: NonNegative | None = None  # a pooled s, for the points that give none
+
+    @property
+    def label(self) -> str:
+        return self.id or self.serial
+
+
+class Thermometer(Described, kw_only=True):
+    mpe: Size | None = None  # for the points that give none
+
+
+class Window(Table, kw_only=True):
+    """The source's stability samples."""
+
+    samples: Annotated[list[Celsius], Meta(min_length=2, max_length=MAX_SAMPLES)]
+    interval_seconds: Annotated[float, Meta(gt=0, le=1e6)] = 60
+    limit: Size | None = None
+
+
+class Observation(Table, kw_only=True):
+    thermometer: str | None = None
+    nominal: Celsius | None = None
+    source_reading: Celsius
+    source_correction: Correction | None = None  # these two, or else the record's `certificate`
+    source_uncertainty: Size | None = None  # k = 2
+    readings: Annotated[list[Celsius], Meta(min_length=1, max_length=MAX_READINGS)]
+    repeatability: NonNegative | None = None
+    repeats: Annotated[list[Celsius], Meta(min_length=REPEATS, max_length=MAX_READINGS)] | None = None
+    mpe: Size | None = None
+    stability: Window | None = None
+
+    def __post_init__(self) -> None:
+        if self.repeatability is not None and self.repeats is not None:
+            raise ValueError("give repeatability or repeats, not both")
+
+
+class VerificationRecord(Record, kw_only=True):
+    # One thermometer:
+    device: Device | None = None
+    resolution: Size | None = None
+    emissivity_setting: Emissivity | None = None
+    band: Band | None = None
+    detector_temperature: Ambient | None = None
+    repeatability: NonNegative | None = None
+    mpe: Size | None = None
+    # Or several, each with those keys:
+    thermometers: Annotated[list[Thermometer], Meta(max_length=MAX_THERMOMETERS)] = field(default_factory=list)
+
+    certificate: SourceCertificate | None = None
+    certificate_emissivity: Emissivity | None = None
+    correction_limits: CorrectionLimits = field(default_factory=CorrectionLimits)
+    capability: Capability = "display"
+    capability_ratio: Ratio = RATIO
+    points: Annotated[list[Observation], Meta(min_length=1, max_length=MAX_THERMOMETERS * MAX_SETPOINTS)]
