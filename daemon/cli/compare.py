@@ -12,12 +12,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from planckd.adapters.documents import convert, load_toml
+from planckd.adapters.reports.evaluation import evaluate_file
 from planckd.core import catalogue
 from planckd.core.errors import InputError
 from planckd.core.limits import shown
 from planckd.core.procedures.source_survey.record import SurveyRecord
-from planckd.core.procedures.source_survey.result import SurveyPoint, SurveyResult, evaluate
+from planckd.core.procedures.source_survey.result import SurveyPoint, SurveyResult
 from planckd.core.words import Words
 from planckd.daemon.cli import printable
 
@@ -52,6 +52,7 @@ class Surveyed(msgspec.Struct):
     model: str
     serial: str
     date: str | None
+    hash: str
     simulated: bool
     shortened: bool
     catalogue: catalogue.Model | None
@@ -87,21 +88,18 @@ def compare(paths: tuple[Path, ...], as_json: bool, lang: str) -> None:
 
 
 def _load(path: Path) -> Surveyed:
-    data = load_toml(path)
-    try:
-        if data.get("procedure") != "source-survey":
-            raise InputError('procedure: must be "source-survey", since only surveys can be compared')
-        record = convert(data, SurveyRecord)
-        result = evaluate(record)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    evaluation = evaluate_file(path)
+    record, result = evaluation.record, evaluation.result
+    if not isinstance(record, SurveyRecord) or not isinstance(result, SurveyResult):
+        raise InputError(f'{path}: procedure: is "{record.procedure}", but only "source-survey" can be compared')
     return Surveyed(
         file=printable(str(path)),
         model=record.device.model,
         serial=record.device.serial,
         date=record.date.isoformat() if record.date else None,
-        simulated=bool(record.run and record.run.simulated),
-        shortened=result.shortened or bool(record.run and record.run.shortened),
+        hash=evaluation.hash,
+        simulated=evaluation.simulated,
+        shortened=evaluation.shortened,
         catalogue=catalogue.find(record.device.model, record.device.manufacturer),
         result=result,
     )

@@ -67,7 +67,7 @@ def test_with_no_record_it_prints_the_catalogue():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (('"source-survey"', '"comparison"'), "other.toml: procedure: "),
+        (('"source-survey"', '"survey"'), "other.toml: procedure: "),
         (("top = 94.87, ", ""), "other.toml: points[3].uniformity.top: is missing"),
         (("35.12, 35.13, 35.11, ", ""), "other.toml: points[1].stability: holds 8"),
     ],
@@ -76,3 +76,9 @@ def test_a_wrong_record_names_its_file_and_key(edited, change, message):
     result = compare(GOOD, edited(change))
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
+
+
+def test_only_surveys_are_compared():
+    result = compare(GOOD, GOOD.with_name("comparison.toml"))
+    assert result.exit_code == 2
+    assert 'comparison.toml: procedure: is "comparison"' in result.stderr
