@@ -90,6 +90,7 @@ def test_the_budget_is_what_changing_each_input_does():
         ({"profile": [*profile()[:4], {"position": 80, "moving": [600, 599], "fixed": [599.5] * 2}]}, "At 80 mm"),
         ({"cavity": CAVITY | {"aperture": 0.5}, "spot": 0.2}, "Too few rays"),
         ({"profile": profile(lambda x: x / 2)}, "above 1"),
+        ({"standards": [{"name": "Type S", "due": "2026-11-17"}]}, "Type S was past its due date"),
     ],
 )
 def test_a_doubtful_record_warns(changes, words):
