@@ -1,5 +1,7 @@
 """What a thermometer should read when its emissivity setting isn't the one that the source was certified for."""
 
+from collections.abc import Iterator
+
 from msgspec import Struct
 
 from planckd.core.errors import InputError
@@ -65,9 +67,10 @@ def mismatch(thermometer: Described, certified: float | None, room: float | None
     return Mismatch(emissivity=certified, setting=setting, band=ends(thermometer.band), room=room, detector=detector)
 
 
-def assumptions(limits: CorrectionLimits) -> list[Words]:
-    return [
-        Words(f"{name.en}, ±{value:g} {unit} (planckd's default)", f"{name.zh}，±{value:g} {unit}（planckd 默认值）")
-        for key, (name, value, unit) in DEFAULT_LIMITS.items()
-        if getattr(limits, key) is None
-    ]
+def assumptions(thermometer: Described, limits: CorrectionLimits) -> Iterator[Words]:
+    for key, (name, value, unit) in DEFAULT_LIMITS.items():
+        if getattr(limits, key) is None:
+            yield Words(f"{name.en}, ±{value:g} {unit}", f"{name.zh}，±{value:g} {unit}")
+    if thermometer.detector_temperature is None:
+        label = thermometer.label
+        yield Words(f"{label}: the detector is at room temperature", f"{label}：探测器温度取环境温度")

@@ -14,6 +14,7 @@ from planckd.core.errors import InputError
 from planckd.core.events import Stability
 from planckd.core.limits import default_max_offset, within
 from planckd.core.procedures.thermometer_verification.emissivity import DEFAULT_LIMITS, mismatch
+from planckd.core.procedures.thermometer_verification.point import NO_MPE
 from planckd.core.procedures.thermometer_verification.record import (
     MAX_READINGS,
     MAX_SETPOINTS,
@@ -32,7 +33,7 @@ from planckd.core.procedures.thermometer_verification.record import (
     Window,
     default_mpe,
 )
-from planckd.core.procedures.thermometer_verification.result import NO_MPE, check_labels
+from planckd.core.procedures.thermometer_verification.result import check_labels
 from planckd.core.records import Celsius, Plan
 from planckd.core.steps import AskNumbers, BenchFacts, Confirm, Point, Read, SetSource, Stable, Steps
 from planckd.core.words import Words

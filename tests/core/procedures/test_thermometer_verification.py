@@ -14,6 +14,7 @@ from planckd.core.events import Stability
 from planckd.core.procedures.thermometer_verification import PROCEDURE
 from planckd.core.rules import SourceRules
 from planckd.core.steps import AskNumbers, BenchFacts, ChannelFacts, Read, SourceFacts, Stable, Typed
+from support.records import assert_gives_example, certificate_text
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 SEVERAL = load_toml(DEPLOY / "records/thermometer-verification.toml")
@@ -51,6 +52,22 @@ def changed(document, changes):
 
 def evaluate(document, changes=None):
     return PROCEDURE.evaluate(convert(changed(document, changes or {}), PROCEDURE.record))
+
+
+def test_the_reference_record_gives_its_result():
+    assert_gives_example("thermometer-verification")
+
+
+def test_each_thermometer_has_its_own_document(tmp_path):
+    text = (DEPLOY / "records/thermometer-verification.toml").read_text()
+    (tmp_path / "r.toml").write_text(text.replace("[119.1, 119.2, 119.0]", "[117.0]"))
+    first, second, _ = certificate_text(tmp_path / "r.toml").split("— End —")
+    assert "Verification Certificate" in first
+    assert "H-5501" in first
+    assert not re.search("P-0832|B at 120|Fail", first)
+    assert "Notice of Verification Result" in second
+    assert "B at 120 °C: the error of -2.759 °C exceeds" in second
+    assert "only 1 of the usual three" in second
 
 
 def test_each_thermometer_has_its_own_verdict():

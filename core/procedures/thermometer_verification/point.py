@@ -1,0 +1,163 @@
+"""One thermometer at one temperature: its error, budget and verdict, and what there is to say about them."""
+
+from collections.abc import Iterator
+from statistics import fmean, stdev
+
+from msgspec import Struct
+
+from planckd.core.decision import Rule, decide, verification_budget
+from planckd.core.errors import InputError
+from planckd.core.limits import default_limit, default_max_offset, shown, spread, within
+from planckd.core.procedures.thermometer_verification.emissivity import Expected, Mismatch
+from planckd.core.procedures.thermometer_verification.record import (
+    USUAL_READINGS,
+    Observation,
+    Thermometer,
+    VerificationRecord,
+    default_mpe,
+)
+from planckd.core.records import Decision
+from planckd.core.uncertainty import Budget
+from planckd.core.words import Words
+
+NO_MPE = "is missing; the default of 2 °C holds only from 30 to 95 °C"
+
+
+class PointResult(Struct, kw_only=True):
+    thermometer: str
+    nominal: float
+    source_reading: float
+    source_correction: float
+    source_temperature: float
+    emissivity_correction: float
+    expected: float  # what a perfect thermometer would read
+    mean: float
+    error: float
+    expanded_uncertainty: float
+    budget: Budget
+    mpe: float
+    default_mpe: bool
+    capable: bool
+    rule: Rule
+    acceptance_limit: float
+    rejection_limit: float
+    probability_of_conformance: float
+    stability: float | None
+    stability_limit: float | None
+    verdict: Decision
+
+
+def _certified(record: VerificationRecord, point: Observation, where: str) -> tuple[float, float]:
+    """The source's correction and U."""
+    correction, uncertainty = point.source_correction, point.source_uncertainty
+    if record.certificate is None:
+        if correction is None or uncertainty is None:
+            key = "source_correction" if correction is None else "source_uncertainty"
+            raise InputError(f"{where}.{key}: is missing; give it, or the source's [certificate]")
+        return correction, uncertainty
+    if correction is not None or uncertainty is not None:
+        key = "source_uncertainty" if correction is None else "source_correction"
+        raise InputError(f"{where}.{key}: [certificate] gives it already; keep one of the two")
+    try:
+        return record.certificate.at(point.source_reading, point.nominal)
+    except ValueError as error:
+        raise InputError(f"{where}.source_reading: {error}") from None
+
+
+def _repeatability(point: Observation, thermometer: Thermometer, where: str) -> float:
+    if point.repeats:
+        return stdev(point.repeats)
+    stated = thermometer.repeatability if point.repeatability is None else point.repeatability
+    if stated is None:
+        raise InputError(f"{where}.repeatability: is missing; give a standard deviation, or ten readings as repeats")
+    return stated
+
+
+def evaluate_point(
+    record: VerificationRecord, point: Observation, thermometer: Thermometer, found: Mismatch | None, where: str
+) -> PointResult:
+    nominal = point.source_reading if point.nominal is None else point.nominal
+    if not within(abs(point.source_reading - nominal), default_max_offset(nominal)):
+        raise InputError(f"{where}.source_reading: {point.source_reading:g} °C is far from the nominal {nominal:g} °C")
+    stated = point.mpe or thermometer.mpe
+    if (mpe := stated or default_mpe(nominal)) is None:
+        raise InputError(f"{where}.mpe: {NO_MPE}")
+    correction, uncertainty = _certified(record, point, where)
+    t = point.source_reading + correction
+    try:
+        expected = found.expected(t, record.correction_limits) if found else Expected(t)
+    except ValueError as error:
+        raise InputError(f"{where}: the emissivity correction can't be made: {error}") from None
+
+    mean, s = fmean(point.readings), _repeatability(point, thermometer, where)
+    budget = verification_budget(
+        uncertainty, thermometer.resolution, s, len(point.readings), *expected.components, gain=expected.gain
+    )
+    deviation = mean - expected.reading
+    outcome = decide(deviation, mpe, budget, thermometer.resolution, record.capability, ratio=record.capability_ratio)
+    verdict, stability, limit = outcome.verdict, None, None
+    if point.stability:
+        stability, limit = spread(point.stability.samples), point.stability.limit or default_limit(nominal)
+        if not within(stability, limit):
+            verdict = "repeat"  # an unsteady source can neither pass a thermometer nor fail it
+    return PointResult(
+        thermometer=thermometer.label,
+        nominal=nominal,
+        source_reading=point.source_reading,
+        source_correction=correction,
+        source_temperature=t,
+        emissivity_correction=expected.reading - t,
+        expected=expected.reading,
+        mean=mean,
+        error=deviation,
+        expanded_uncertainty=budget.expanded,
+        budget=budget,
+        mpe=mpe,
+        default_mpe=stated is None,
+        capable=outcome.capable,
+        rule=outcome.rule,
+        acceptance_limit=outcome.acceptance,
+        rejection_limit=outcome.rejection,
+        probability_of_conformance=outcome.probability,
+        stability=stability,
+        stability_limit=limit,
+        verdict=verdict,
+    )
+
+
+def _about(point: PointResult, en: str, zh: str) -> Words:
+    return Words(
+        f"{point.thermometer} at {point.nominal:g} °C: {en}", f"{point.thermometer}，{point.nominal:g} °C 点：{zh}"
+    )
+
+
+def finding(point: PointResult) -> Words:
+    if point.verdict == "repeat":
+        return _about(
+            point,
+            f"the source varied by {point.stability:g} °C, over its limit of {point.stability_limit:g} °C; repeat",
+            f"辐射源稳定度为 {point.stability:g} °C，超过限值 {point.stability_limit:g} °C，应重测",
+        )
+    error, mpe = f"{shown(point.error, point.mpe):+.10g} °C", f"±{point.mpe:g} °C"
+    if point.verdict == "fail":
+        return _about(
+            point, f"the error of {error} exceeds the MPE of {mpe}", f"示值误差 {error}，超出最大允许误差 {mpe}"
+        )
+    expanded = f"U = {point.expanded_uncertainty:#.2g} °C"
+    return _about(
+        point,
+        f"the error of {error} lies within {expanded} of the MPE of {mpe}, so conformity can't be decided",
+        f"示值误差 {error} 处于待定区（最大允许误差 {mpe}，{expanded}），无法判定是否合格",
+    )
+
+
+def doubts(observed: Observation, point: PointResult, thermometer: Thermometer) -> Iterator[Words]:
+    count, scatter = len(observed.readings), spread(observed.readings)
+    if count < USUAL_READINGS:
+        yield _about(point, f"only {count} of the usual three readings", f"仅读数 {count} 次，通常为 3 次")
+    if not within(scatter, thermometer.resolution + 6 * _repeatability(observed, thermometer, "")):
+        yield _about(
+            point,
+            f"the readings span {scatter:g} °C, more than the repeatability explains; check them",
+            f"读数极差为 {scatter:g} °C，与重复性不符，请核对",
+        )
