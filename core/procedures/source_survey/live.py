@@ -19,7 +19,7 @@ from planckd.core.procedures.source_survey.record import (
 from planckd.core.procedures.source_survey.result import WHOLE, distinct
 from planckd.core.records import Celsius, Device, Plan
 from planckd.core.rules import SourceRules
-from planckd.core.steps import BenchFacts, FivePoints, Point, SetSource, Stable, Steps, View
+from planckd.core.steps import BenchFacts, FivePoints, Point, SetSource, Stable, Steps
 from planckd.core.words import Words
 
 
@@ -91,8 +91,6 @@ def steps(plan: SurveyPlan, bench: BenchFacts) -> Steps[SurveyRecord]:
             name=name, title=Words(f"{name} °C", f"{name} °C"), number=number, of=len(setpoints), seconds=seconds
         )
         yield from SetSource(source=source, value=t)
-        if rules.uniformity.stage:
-            yield from View(source=source, channel=rules.channel)
         window = yield from Stable(source=source, or_failing=True)
         positions = None
         # Points read one after another on an unsteady source would show its swings, and not its gradient.
