@@ -23,6 +23,7 @@ from planckd.core.words import Words
 
 VERSION = 1
 _DATE = re.compile(r"\s*(\d{4})\s*[-/.年]\s*(\d\d?)\s*[-/.月]\s*(\d\d?)\s*日?\s*")
+_DATE_ADVICE = "isn't a date with the year first, such as 2026-03-09"
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def _record(data: dict[str, Any], procedure: Procedure[Any, Any, Any]) -> Any:
         try:
             convert(data, procedure.plan)
         except InputError:
-            raise error from None
+            raise InputError(str(error).replace("Invalid RFC3339 encoded date", _DATE_ADVICE)) from None
         advice = "run it with `planckd procedure start`, or add the observations"
         raise InputError(f"is a plan, not a record ({error}); {advice}") from None
 

@@ -4,6 +4,7 @@ import contextlib
 import io
 import threading
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -28,8 +29,11 @@ def to_pdf(documents: list[str]) -> bytes:
 
 def _weasyprint() -> Any:
     try:
-        with contextlib.redirect_stdout(io.StringIO()):  # it prints advice of its own
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():  # it prints advice of its own
+            warnings.filterwarnings("error", "No fonts configured|FontConfig cannot load")  # Pango would crash
             import weasyprint
+    except UserWarning:
+        raise OperationError(f"a PDF needs fonts: apt install fonts-dejavu fonts-noto-cjk, {_INSTEAD}") from None
     except ImportError:
         raise OperationError(f"a PDF needs WeasyPrint: pip install 'planckd[pdf]', {_INSTEAD}") from None
     except OSError:
@@ -44,7 +48,7 @@ def _refuse_boxes(characters: Iterable[str]) -> None:
     if chinese := [char for char in missing if unicodedata.name(char, "").startswith(("CJK", "FULLWIDTH", "IDEOG"))]:
         advice = "apt install fonts-noto-cjk (or the smaller fonts-wqy-microhei, which lacks rare characters)"
         raise OperationError(f"no Chinese font here has {_some(chinese)}: {advice}, {_INSTEAD}")
-    raise OperationError(f"no font here has {_some(missing)}: apt install fonts-dejavu-core fonts-noto, {_INSTEAD}")
+    raise OperationError(f"no font here has {_some(missing)}: apt install fonts-dejavu fonts-noto, {_INSTEAD}")
 
 
 def _some(characters: list[str]) -> str:

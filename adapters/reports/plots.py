@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 from markupsafe import Markup
@@ -26,7 +27,7 @@ _POSITIONS = {
 @dataclass(frozen=True)
 class Series:
     x: Sequence[float]
-    y: Sequence[float]
+    y: Sequence[float | None]  # None is a gap
     errors: Sequence[float | None] | None = None  # half-lengths of the bars
     label: str = ""
     line: bool = False
@@ -93,15 +94,16 @@ def xy_plot(
     return _svg(parts, width, height, f"{y_label}, {x_label}")
 
 
-def window_plot(samples: Sequence[float], limit: float, interval: float | None = None, *, lang: str) -> Markup:
+def window_plot(samples: Sequence[object], limit: float, interval: float | None = None, *, lang: str) -> Markup:
     """The band is `limit` wide and centred on the samples' range, so they fit it just when max − min passes."""
-    if not samples:
+    values = [each if isinstance(each, int | float) else None for each in samples]
+    if not (good := [value for value in values if value is not None]):
         return Markup()
-    middle = (max(samples) + min(samples)) / 2
+    middle = (max(good) + min(good)) / 2
     across = Words("Time / min", "时间 / min") if interval else Words("Reading", "读数序号")
     times = [n * interval / 60 if interval else n + 1 for n in range(len(samples))]
     return xy_plot(
-        Series(times, samples, line=True),
+        Series(times, values, line=True),
         x_label=getattr(across, lang),
         y_label=getattr(Words("Temperature / °C", "温度 / °C"), lang),
         band=(middle - limit / 2, middle + limit / 2),
@@ -122,12 +124,15 @@ def five_point_plot(values: Any, places: int = 2, *, lang: str) -> Markup:
 
 
 def _rows(series: Series) -> Iterator[tuple[float, float, float | None]]:
-    return zip(series.x, series.y, series.errors or [None] * len(series.x), strict=True)
+    rows = zip(series.x, series.y, series.errors or [None] * len(series.x), strict=True)
+    return ((x, y, error) for x, y, error in rows if y is not None)
 
 
 def _draw(series: Series, number: int, x: _Axis, y: _Axis) -> Iterator[Markup]:
     if series.line:
-        yield _line([(x(a), y(b)) for a, b, _ in _rows(series)], INK)
+        for gap, stretch in groupby(zip(series.x, series.y, strict=True), lambda point: point[1] is None):
+            if not gap:
+                yield _line([(x(a), y(b)) for a, b in stretch if b is not None], INK)
     for a, b, error in _rows(series):
         if error:
             yield _line([(x(a), y(b - error)), (x(a), y(b + error))], INK)

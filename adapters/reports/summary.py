@@ -34,7 +34,7 @@ def summary(evaluation: Evaluation) -> str:
 def _table(table: dict[Any, Any]) -> Iterator[str]:
     """Its plain values as a paragraph, then whatever it holds, indented."""
     present = {key: value for key, value in table.items() if value is not None and value != [] and value != {}}
-    plain = {key: text for key, value in present.items() if (text := _plain(key, value)) is not None}
+    plain = {key: text for key, value in present.items() if (text := _plain(value)) is not None}
     pairs = ", ".join(f"{key} {text}".replace(" ", "\0") for key, text in plain.items())  # wrapped between pairs
     wrapped = textwrap.wrap(pairs, 110, break_long_words=False, break_on_hyphens=False)
     yield from (line.replace("\0", " ") for line in wrapped)
@@ -47,9 +47,9 @@ def _nested(name: str, value: Any) -> Iterator[str]:
     if isinstance(value, Words):
         yield f"{name}: {value.en}"
     elif isinstance(value, Budget):
-        expanded, largest = rounding.uncertainty(value.expanded), max(value.components, key=_share, default=None)
+        largest = max(value.components, key=lambda each: each.share, default=None)
         share = f"; {largest.share:.0%} of the variance is from: {largest.name.en}" if largest else ""
-        yield f"{name}: U = {expanded} (k = {value.k:g}){share}"
+        yield f"{name}: U = {rounding.uncertainty(value.expanded)} (k = {value.k:g}){share}"
     elif isinstance(value, list | tuple):
         for number, each in enumerate(value, 1):
             yield from _nested(f"{name}[{number}]", each)
@@ -60,20 +60,16 @@ def _nested(name: str, value: Any) -> Iterator[str]:
         yield f"{name}: {value}"
 
 
-def _share(component: Any) -> float:
-    return float(component.share)
-
-
-def _plain(key: object, value: object) -> str | None:
+def _plain(value: object) -> str | None:
     if isinstance(value, Struct | dict):
         return None
     if isinstance(value, list | tuple):
-        texts = [_plain(key, each) for each in value]
+        texts = [_plain(each) for each in value]
         if None in texts:
             return None
         return f"({len(texts)} values)" if len(texts) > MAX_LISTED else f"[{', '.join(map(str, texts))}]"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{float(rounding.plain(value).replace('−', '-')):.7g}"
+        return f"{round(value, 12) + 0.0:.7g}"  # without the noise of subtraction, or −0
     return str(value)

@@ -23,7 +23,7 @@ from support import debian
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT.parent / "shared" / "records"
 PLANCKD = str(Path(sys.executable).with_name("planckd"))
-LATIN, CHINESE, PANGO = "fonts-dejavu-core", "fonts-wqy-microhei", "libpangoft2-1.0-0"
+LATIN, CHINESE, PANGO = ("fonts-dejavu-core", "fonts-dejavu-extra"), "fonts-wqy-microhei", "libpangoft2-1.0-0"
 # The first word found in a key gives its tolerance; any other number is a temperature.
 TOLERANCES = {"attenuation": 2e-8, "current": 2e-5}
 TOLERANCES |= dict.fromkeys(["uncertaint", "spread", "stability", "uniformity", "repeatability"], 0.005)
@@ -65,7 +65,7 @@ def visible(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
 
-def pdf_environment(fonts=(LATIN, CHINESE)):
+def pdf_environment(fonts=(*LATIN, CHINESE)):
     """The environment of a process that has Pango, and the fonts of these packages and no others."""
     folders = "".join(f"<dir>{html.escape(str(debian.unpacked(each)))}/usr/share/fonts</dir>" for each in fonts)
     cache = f"<cachedir>{html.escape(str(debian.CACHE))}/.fontconfig</cachedir>"
