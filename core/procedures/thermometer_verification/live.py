@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from planckd.core.conversions import RAW
 from planckd.core.decision import RATIO, Capability
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
@@ -54,7 +53,7 @@ class VerificationPlan(Plan, kw_only=True):
     source: str
     setpoints: Annotated[list[Celsius], Meta(min_length=1, max_length=MAX_SETPOINTS)]
     reference: str | None = None  # the channel that the certificate corrects; default: the controller's display
-    reference_uncorrected: bool = False  # the lab's word that a converted reference has no such correction in it
+    reference_uncorrected: bool = False  # the lab's word that no conversion already corrects `reference`
     certificate: SourceCertificate
     certificate_emissivity: Emissivity
     correction_limits: CorrectionLimits = field(default_factory=CorrectionLimits)
@@ -115,9 +114,9 @@ def _check_reference(plan: VerificationPlan, bench: BenchFacts) -> None:
         return
     _known("reference", channel, bench.channels)
     corrects = any(correction for _, correction, _ in plan.certificate.table)
-    if corrects and channel + RAW in bench.channels and not plan.reference_uncorrected:
+    if corrects and plan.reference is not None and not plan.reference_uncorrected:
         raise InputError(
-            f"reference: {channel} is converted, so it might be corrected twice. If its conversion applies this "
+            f"reference: {channel} might be corrected twice. If a conversion in the configuration applies this "
             "certificate, make the corrections in certificate.table 0; if not, set reference_uncorrected = true"
         )
 

@@ -248,11 +248,11 @@ def test_a_wrong_plan_names_the_key(changes, key):
 
 
 def test_a_reference_is_not_corrected_twice():
-    converted = bench("bb.temperature_raw")
+    facts, named = bench("probe.temperature"), {"reference": "probe.temperature"}
     with pytest.raises(InputError, match="corrected twice"):
-        check({}, converted)
-    assert check({"certificate.table": [[30, 0, 0.3], [120, 0, 0.5]]}, converted) == ["main"]
-    assert check({"reference_uncorrected": True}, converted) == ["main"]
+        check(named, facts)
+    assert check(named | {"certificate.table": [[30, 0, 0.3], [120, 0, 0.5]]}, facts) == ["main"]
+    assert check(named | {"reference_uncorrected": True}, facts) == ["main"]
 
 
 def play(changes, facts):
