@@ -10,7 +10,7 @@ from planckd.core.aiming import Aim, AimedRun, recenter
 from planckd.core.alerts import OF_THE_CHANNEL, SourceAlerts
 from planckd.core.drift import Baselines
 from planckd.core.errors import OperationError
-from planckd.core.events import Aiming, Alert, Event, Uniformity, Verdict
+from planckd.core.events import Aiming, Alert, Event, Stability, Uniformity, Verdict
 from planckd.core.limits import shown
 from planckd.core.readings import RANGE_FAULTS, Reading
 from planckd.core.rules import Position, SourceRules
@@ -60,6 +60,18 @@ class Judge:
     @property
     def alerts(self) -> dict[str, Alert]:
         return dict(self._alerts.active)
+
+    @property
+    def stability(self) -> Stability:
+        return self._stability
+
+    @property
+    def uniformity(self) -> Uniformity:
+        return self._uniformity
+
+    @property
+    def settling_since(self) -> float | None:
+        return self._settling.since
 
     @property
     def stable(self) -> bool:
@@ -320,6 +332,12 @@ class Judge:
             return self._begin_again(now, reason)
         self._drop_window(now)
         return self._hold(now, reason)
+
+    def set_by_hand(self, now: float, setpoint: float | None) -> list[Event]:
+        """With no controller: a person has set the source, so it settles afresh."""
+        self._settling.setpoint, self._settling.since = setpoint, None
+        self._baselines.setpoint, self._baselines.baseline = setpoint, None
+        return [*self._begin_again(now, "setpoint-changed"), *self._alerts.clear(now, "The setpoint has changed.")]
 
     def identify(self, identity: str, now: float) -> list[Event]:
         known = self._baselines.identity

@@ -69,6 +69,7 @@ class Plan(Heading, kw_only=True):
 
     answer_timeout: Duration = Duration(3600)
     settle_timeout: Duration = Duration(4 * 3600)  # to reach a setpoint and settle there
+    keep_setpoint: bool = False  # a complete run leaves its sources where they are, not at `control.safe`
 
 
 class Answer(Table, kw_only=True):
@@ -88,6 +89,7 @@ class Run(Table, kw_only=True):
     bench: str
     started: str
     finished: str
+    revision: int = 1  # rises with each correction after the run
     simulated: bool = False
     shortened: bool = False  # some window or wait was shorter than the method's
     instruments: dict[str, str] = field(default_factory=dict)  # id: identity

@@ -74,7 +74,10 @@ class Stable(Step[Stability], frozen=True, kw_only=True):
 
 
 class FivePoints(Step[Uniformity], frozen=True, kw_only=True):
-    """Measures uniformity by fixed channels, stage or prompts, as the source is configured. It passes or fails."""
+    """Measures uniformity by fixed channels, stage or prompts, as the source is configured. It passes or fails.
+
+    An aimed run waits for stability to pass.
+    """
 
     source: str
 

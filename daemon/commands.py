@@ -3,18 +3,22 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import structlog
 
 from planckd.adapters.documents import suggest
+from planckd.adapters.runs import plan_text
 from planckd.core.errors import InputError, OperationError
 from planckd.core.events import Event
 from planckd.core.judge import Judge
 from planckd.daemon import requests
 from planckd.daemon.history import MAX_ROWS, Historian, Query
 from planckd.daemon.poller import UnconfirmedError
-from planckd.daemon.requests import Aim, Allowance, Answer, History, Rebaseline, Request, Setpoint
+from planckd.daemon.procedures import plans
+from planckd.daemon.procedures.work import in_background
+from planckd.daemon.requests import Aim, Allowance, Answer, History, OfRun, Rebaseline, Request, Setpoint
 
 if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
@@ -59,7 +63,7 @@ class Commands:
         engine = self._engine
         if request.expires is not None and engine.timeline.wall_ns(engine.now()) > request.expires:
             raise InputError("the command has expired")
-        changes = not isinstance(request, History)
+        changes = not isinstance(request, requests.Query)
         if changes and engine.journal.has_run(str(request.id)):
             raise InputError("a command with this id has been received before; give each command a new id")
         if not (self._changes if changes else self._queries).take(engine.now()):
@@ -80,7 +84,7 @@ class Commands:
         if fields is None:
             return
         reply = {"id": request.id, "ok": True, **fields}
-        if not isinstance(request, History):
+        if not isinstance(request, requests.Query):
             if self._logged.take(self._engine.now()):
                 log.info("command", command=request.command, **reply)
             self._engine.recorder.audit("reply", reply=reply)
@@ -110,6 +114,7 @@ class Commands:
         elif request.source is not None:
             raise InputError("give source or instrument, not both")
         self._check_instrument(name)
+        engine.procedures.refuse(instrument=name)
 
         def withdraw(reason: str, unless: float | None = None) -> None:
             """No pass outlives the reply, even by a poll."""
@@ -128,6 +133,7 @@ class Commands:
     def _uniformity(self, request: Request) -> Fields:
         judges = self._engine.sources.judges.values()
         rules = self._engine.sources.judge(request.source).rules
+        self._engine.procedures.refuse(self._engine.sources.judge(request.source).name)
         if rules.uniformity.stage is not None:
             self._engine.stages.start_run(request.source)
             return {}
@@ -136,13 +142,22 @@ class Commands:
             raise OperationError(f"{channel} judges several sources, so it can't be aimed off center for one")
         return self._act(request.source, lambda judge, now: judge.start_uniformity(now))
 
-    def _abort(self, request: Request) -> Fields:
+    def _abort(self, request: OfRun) -> Fields:
+        if run := self._engine.procedures.find(request.run_id, request.source):
+            if not (request.run_id or request.source) and self._aimed_apart(run.state.sources):
+                raise InputError("source: a procedure and a uniformity run are both in progress; name one")
+            run.stop("operator", f"{request.operator or 'an operator'} asked")
+            return {"run_id": run.state.id}
         self._act(request.source, lambda judge, now: judge.abort_uniformity(now, "an operator asked"))
         self._engine.stages.desist(self._engine.sources.judge(request.source))
         return {}
 
+    def _aimed_apart(self, sources: list[str]) -> bool:
+        return any(judge.aiming for name, judge in self._engine.sources.judges.items() if name not in sources)
+
     def _aim(self, request: Aim) -> Fields | None:
         stages = self._engine.stages
+        self._engine.procedures.refuse(self._engine.sources.judge(request.source).name)
 
         def declared(job: Future[None]) -> Fields:
             job.result()
@@ -158,16 +173,22 @@ class Commands:
         return self._act(request.source, lambda judge, now: judge.rebaseline(now, long_term=request.long_term))
 
     def _answer(self, request: Answer) -> Fields:
-        waiting = [
-            source
-            for source, progress in self._engine.sources.prompts.items()
-            if request.source in (None, source) and request.prompt in (None, progress["prompt"]["id"])
+        prompts = [
+            progress
+            for progress in self._engine.sources.prompts.values()
+            if request.source in (None, *progress.get("sources", [progress["source"]]))
+            and request.prompt in (None, progress["prompt"]["id"])
+            and request.run_id in (None, progress["run_id"])
         ]
+        waiting = [progress["source"] or progress["run_id"] for progress in prompts]
         if not waiting:
             raise OperationError("no such prompt is waiting for an answer")
         if len(waiting) > 1:
             raise InputError(f"source: several are waiting; choose from {', '.join(waiting)}")
-        position = self._engine.sources.prompts[waiting[0]]["prompt"]["position"]
+        if run_id := prompts[0]["run_id"]:
+            run = self._engine.procedures.runs[run_id]
+            return {"run_id": run_id, "value": run.answer(request.value, request.operator, named=bool(request.prompt))}
+        position = prompts[0]["prompt"]["position"]
         if str(request.value).lower() not in ("none", "true", "yes", "y", "ok", "是", position):
             raise InputError(f"value: the prompt asks for {position!r}; confirm that, or send `abort`")
         if self._engine.sources.judge(waiting[0]).recentering and not (request.prompt or request.value == position):
@@ -191,6 +212,46 @@ class Commands:
         query = Query(instruments, source, end_ns - int(request.last * 1e9), end_ns, points)
         answer = self._historian.ask(query, engine.journal.committed, engine.journal.uncommitted)
         self._later(request, answer, Future.result)
+
+    def _procedure_start(self, request: requests.Start) -> None:
+        folder = Path(self._engine.config.bench.plans_dir)
+
+        def load() -> plans.Loaded:
+            text = plan_text(folder, request.name or "") if request.plan is None else request.plan
+            return plans.load(text, request.set)
+
+        self._later(request, in_background(load), lambda job: self._engine.procedures.start(job.result()))
+
+    def _procedure_resume(self, request: OfRun) -> None:
+        self._with_run(request, lambda run_id: self._engine.procedures.resume(run_id, request.operator))
+
+    def _procedure_correct(self, request: requests.Correct) -> Fields | None:
+        procedures = self._engine.procedures
+        correct = partial(procedures.correct, key=request.key, value=request.value, operator=request.operator)
+        if (run_id := procedures.meant(request.run_id, request.source)) in procedures.runs:
+            return correct(run_id)  # at once, so that "the newest answer" can't become the next one
+        self._with_run(request, correct)
+        return None
+
+    def _with_run(self, request: OfRun, action: Callable[[str], Fields]) -> None:
+        """Once another thread has imported the run's procedure."""
+        procedures = self._engine.procedures
+        run_id = procedures.meant(request.run_id, request.source)
+        job = in_background(lambda: plans.load(procedures.store.load(run_id).plan))
+        self._later(request, job, lambda _: action(run_id))
+
+    def _procedure_list(self, request: requests.Listing) -> None:
+        job = in_background(partial(self._engine.procedures.listing, request.count, request.before))
+        self._later(request, job, Future.result)
+
+    def _procedure_show(self, request: requests.Show) -> None:
+        procedures = self._engine.procedures
+        run_id = procedures.meant(request.run_id, request.source)
+        self._later(request, in_background(partial(procedures.show, run_id, request.revision)), Future.result)
+
+    def _procedure_plans(self, request: Request) -> None:
+        job = in_background(partial(plans.listing, self._engine.config))
+        self._later(request, job, lambda job: {"plans": job.result()})
 
     def _act(self, source: str | None, action: Callable[[Judge, float], list[Event]]) -> Fields:
         engine = self._engine

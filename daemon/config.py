@@ -28,6 +28,8 @@ class BenchSettings(Table, kw_only=True):
     id: str
     data_dir: str = "/var/lib/planckd"
     trust_clock: bool = False  # for a box with a battery clock and no time service
+    simulated: bool = False  # marks every record and certificate
+    plans_dir: str = "plans"
 
 
 class _File(Table, kw_only=True):

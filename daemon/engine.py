@@ -22,6 +22,7 @@ from planckd.daemon.commands import Commands
 from planckd.daemon.config import Config
 from planckd.daemon.instruments import Instruments
 from planckd.daemon.poller import InstrumentStatus
+from planckd.daemon.procedures.runner import Procedures
 from planckd.daemon.recorder import Recorder
 from planckd.daemon.sources import Sources
 from planckd.daemon.stages import Stages
@@ -46,6 +47,7 @@ class Engine:
         self._inbox: queue.SimpleQueue[Reading | InstrumentStatus | Callable[[], None]] = queue.SimpleQueue()
         self.post = self._inbox.put
         self._stopping = False
+        self._next_config: Config | None = None  # it waits while the runs that it stopped are made safe
         self._lost = 0
         self._commit_at = self._check_at = self._status_at = self.now()
 
@@ -71,8 +73,13 @@ class Engine:
         checkpoints = Checkpoints(journal, self._reader, self.timeline, clock.boot_id())
         self.sources = Sources(self.alerts, checkpoints, journal.run, self.now)
         self.stages: Stages = Stages(self)
+        self.procedures: Procedures = Procedures(self)
         self.commands: Commands = Commands(self)
         self.recorder.before_commit.append(self.sources.save)
+
+    @property
+    def winding_down(self) -> bool:
+        return self._stopping or self._next_config is not None
 
     def run(self) -> None:
         try:
@@ -81,6 +88,9 @@ class Engine:
             while not self._stopping:
                 now = self._take(wait)
                 wait = _BUSY_TURN if self._turn(now) else _TURN
+            self.procedures.stop()
+            while self.procedures.busy:  # the turns go on, so polls do, and the watchdog is fed
+                self._turn(self._take(_TURN))
             self._finish()
         except BaseException:
             with contextlib.suppress(OperationError):  # the first cause is the one to report
@@ -98,6 +108,13 @@ class Engine:
             if getattr(config.bench, key) != getattr(self.config.bench, key):
                 self.refuse_reload(InputError(f"bench.{key}: changes only with a restart"))
                 return
+        if self.procedures.make_way(config) or self._next_config:
+            self._next_config = config
+        else:
+            self._apply(config)
+
+    def _apply(self, config: Config) -> None:
+        self._next_config = None
         self.uplink.reconfigure(config.mqtt)
         self.timeline.synchronised |= config.bench.trust_clock
         self._configure(config)
@@ -116,6 +133,7 @@ class Engine:
         self.recorder.audit("started", version=VERSION)
         self.recorder.announce(self.alerts.restored(self.now()))
         self._configure(self.config)
+        self.procedures.recover()
         self.ready = True
         self._tell_status()
         log.info("started", bench=self.config.bench.id, version=VERSION, run=self.journal.run)
@@ -156,6 +174,7 @@ class Engine:
             if notes := self.instruments.observe(item) + self.sources.observe(item):
                 self.recorder.announce(notes)
             self.stages.observe(item)
+            self.procedures.observe(item)
         else:
             notes = self.sources.identify(item.instrument, item.identity) if item.identity else []
             self.recorder.announce(self.instruments.report(item) + notes)
@@ -165,6 +184,9 @@ class Engine:
         if notes := self.sources.advance(now):
             self.recorder.announce(notes)
         self.stages.advance(now)
+        self.procedures.advance(now)
+        if self._next_config and not self.procedures.busy:
+            self._apply(self._next_config)
         if now >= self._commit_at:
             self._commit(now)
         if now >= self._check_at:

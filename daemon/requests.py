@@ -45,7 +45,40 @@ class Setpoint(Request, kw_only=True):
     instrument: str | None = None  # for a controller that belongs to no source
 
 
-class Answer(Request, kw_only=True):
+class OfRun(Request, kw_only=True):
+    run_id: str | None = None  # of a procedure
+
+
+class Query(Request, kw_only=True):
+    """Changes nothing, so it isn't journalled."""
+
+
+class Start(Request, kw_only=True):
+    plan: str | None = None  # as TOML
+    name: str | None = None  # of a file in `bench.plans_dir`
+    set: dict[str, Any] = msgspec.field(default_factory=dict)  # overrides, by dotted key
+
+    def __post_init__(self) -> None:
+        if (self.plan is None) == (self.name is None):
+            raise ValueError("give either plan, as TOML text, or the name of a stored plan")
+
+
+class Correct(OfRun, kw_only=True):
+    key: str | None = None  # default: the newest answer
+    value: Any
+
+
+class Listing(Query, kw_only=True):
+    count: Annotated[int, Meta(ge=1, le=200)] = 20
+    before: str | None = None
+
+
+class Show(Query, kw_only=True):
+    run_id: str | None = None
+    revision: Annotated[int, Meta(ge=1)] | None = None
+
+
+class Answer(OfRun, kw_only=True):
     prompt: str | None = None  # its id, so that a late answer can't meet the next question
     value: Any = None
 
@@ -58,7 +91,7 @@ class Rebaseline(Request, kw_only=True):
     long_term: bool = False
 
 
-class History(Request, kw_only=True):
+class History(Query, kw_only=True):
     instrument: str | None = None
     last: Duration = Duration(3600)
     until: Moment | None = None
@@ -70,9 +103,15 @@ REQUESTS: dict[str, type[Request]] = {
     "uniformity": Request,
     "answer": Answer,
     "aim": Aim,
-    "abort": Request,
+    "abort": OfRun,
     "rebaseline": Rebaseline,
     "history": History,
+    "procedure-start": Start,
+    "procedure-resume": OfRun,
+    "procedure-correct": Correct,
+    "procedure-list": Listing,
+    "procedure-show": Show,
+    "procedure-plans": Query,
 }
 
 

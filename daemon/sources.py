@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import structlog
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from planckd.adapters.documents import suggest
 from planckd.adapters.instruments.settings import Settings
@@ -37,7 +37,8 @@ def _judge(name: str, config: Config) -> Judge:
 class Sources:
     def __init__(self, alerts: Alerts, checkpoints: Checkpoints, run: int, now: Callable[[], float]) -> None:
         self.judges: dict[str, Judge] = {}
-        self.prompts: dict[str, dict[str, Any]] = {}  # by source, the progress of a run that waits for an answer
+        self.prompts: dict[str, dict[str, Any]] = {}  # the progress of each run that waits for an answer
+        self._taken: set[str] = set()  # by a procedure, which asks for their aiming itself
         self._alerts, self._checkpoints, self._now = alerts, checkpoints, now
         self._prompt_ids = (f"{run}-{number}" for number in itertools.count(1))
         self._digests: dict[str, bytes] = {}
@@ -118,6 +119,31 @@ class Sources:
                 notes.append(self._result(judge, event))
         return notes
 
+    def progress(
+        self, run: str, sources: Iterable[str], progress: dict[str, Any], at: float, state: object = None
+    ) -> list[Note]:
+        self.prompts.pop(run, None)
+        topics = [*(f"source/{source}/procedure" for source in sources), "procedure"]
+        notes = [Note(topic, at, progress, state=state) for topic in topics]
+        if progress["prompt"]:
+            self.prompts[run] = progress
+        elif self.prompts:  # the bench's one topic must not hide another source's question
+            notes.append(Note("procedure", at, next(iter(self.prompts.values()))))
+        return notes
+
+    def take(self, source: str) -> None:
+        self._taken.add(source)
+        self.prompts.pop(f"source/{source}", None)
+
+    def give_back(self, source: str) -> list[Note]:
+        self._taken.discard(source)
+        if (judge := self.judges.get(source)) is None:
+            return []
+        events: list[Event] = []
+        if judge.rules.controller is None and judge.setpoint != judge.rules.setpoint:  # nobody will say when it changes
+            events += judge.set_by_hand(self._now(), judge.rules.setpoint)
+        return self.notes(judge, [*events, replace(judge.aiming, at=self._now())] if judge.aiming else events)
+
     def _result(self, judge: Judge, event: Stability | Uniformity | Verdict) -> Note:
         state = event.verdict, event.reason
         expires = event.at + 2 * judge.rules.stability.interval
@@ -130,14 +156,11 @@ class Sources:
         return Note(topic, event.at, fields_of(event, "valid_until"), state=state, expires=expires)
 
     def _aiming(self, source: str, step: Aiming) -> list[Note]:
-        progress = aiming_progress(source, step, next(self._prompt_ids))
-        self.prompts.pop(source, None)
-        notes = [Note(topic, step.at, progress) for topic in (f"source/{source}/procedure", "procedure")]
-        if progress["prompt"]:
-            self.prompts[source] = progress
-        elif self.prompts:  # the bench's one topic must not hide another source's question
-            notes.append(Note("procedure", step.at, next(iter(self.prompts.values()))))
-        return notes
+        if source in self._taken:
+            return []
+        return self.progress(
+            f"source/{source}", [source], aiming_progress(source, step, next(self._prompt_ids)), step.at
+        )
 
     def _dismiss(self, judge: Judge, reason: str, message: str) -> list[Note]:
         now, rules = self._now(), judge.rules

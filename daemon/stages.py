@@ -79,6 +79,14 @@ class Stages:
         self._set_out(stage, judge.rules.uniformity.center).despite_alarm = despite_alarm
         return stage.trip.arrival
 
+    def hold(self, source: str, holder: str) -> None:
+        """Keep the source's stage, if it has one, without moving it. A run in progress gives way."""
+        if stage := self._stages.get(self._engine.sources.judge(source).rules.uniformity.stage or ""):
+            stage.holder = holder
+            if judge := self._running(stage):
+                events = judge.abort_uniformity(self._engine.now(), f"{holder} needs the stage")
+                self._engine.recorder.announce(self._engine.sources.notes(judge, events))
+
     def release(self, holder: str) -> None:
         for stage in self._stages.values():
             if stage.holder == holder:

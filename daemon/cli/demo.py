@@ -82,6 +82,7 @@ def _configure(bench: Bench, url: str, window: float) -> Path:
         f"""\
 [bench]
 id = "{BENCH}"
+simulated = true
 data_dir = {toml(str(bench.directory / "data"))}
 
 [mqtt]

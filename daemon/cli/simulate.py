@@ -152,6 +152,7 @@ def _configuration(bench: Bench, broker: str, stability: str) -> str:
 # A simulated bench, written by `planckd simulate`.
 [bench]
 id = "sim"
+simulated = true
 data_dir = {toml(str(bench.directory.absolute() / "data"))}
 
 [mqtt]

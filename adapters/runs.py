@@ -1,0 +1,188 @@
+"""Plans as text, and what live runs leave in the data directory: their state, and their records."""
+
+import contextlib
+import datetime
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct, field
+
+from planckd.adapters.documents import MAX_DEPTH, convert, read_text, suggest
+from planckd.core.durations import Duration, spell
+from planckd.core.errors import InputError, OperationError
+from planckd.core.records import Answer, Record
+from planckd.core.script import Log
+from planckd.core.steps import BenchFacts
+
+_ID = re.compile(r"[0-9]{8}-[0-9]{3,9}")
+_PLAN_NAME = re.compile(r"\w[\w .()-]{0,99}")
+
+
+class RunState(Struct, kw_only=True):
+    """All that is needed to go on with a run, or to correct it."""
+
+    version: Literal[1] = 1
+    id: str
+    procedure: str
+    plan: str  # as TOML
+    facts: BenchFacts  # as they were at the start, so that a replay can't differ
+    sources: list[str]
+    started: str
+    finished: str | None = None
+    state: Literal["running", "done", "aborted"] = "running"
+    reason: str | None = None
+    message: str = ""
+    completed: int = 0  # points
+    points: int = 0
+    revision: int = 0  # of the newest record
+    verdict: str | None = None
+    simulated: bool = False
+    instruments: dict[str, str] = field(default_factory=dict)
+    channels: list[str] = field(default_factory=list)  # that gave evidence
+    answers: list[Answer] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    log: Log = field(default_factory=Log)
+
+
+def _spelled(value: object) -> object:
+    if isinstance(value, Duration):
+        return spell(value)
+    if isinstance(value, float):  # numpy's
+        return float(value)
+    raise TypeError(f"{type(value).__name__} can't be stored")
+
+
+def _without_none(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_none(value) for key, value in data.items() if value is not None}
+    return [_without_none(each) for each in data] if isinstance(data, list | tuple) else data
+
+
+def to_toml(document: object) -> str:
+    import tomli_w
+
+    kept = datetime.date, datetime.datetime, datetime.time
+    data = msgspec.to_builtins(document, builtin_types=kept, str_keys=True, enc_hook=_spelled)
+    return tomli_w.dumps(_without_none(data))
+
+
+def from_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.removeprefix("\ufeff"))
+    except RecursionError:
+        raise InputError(f"plan: is nested deeper than the limit of {MAX_DEPTH}") from None
+    except ValueError as error:
+        raise InputError(f"plan: isn't valid TOML: {error}") from None
+
+
+def override(data: dict[str, Any], key: str, value: object) -> None:
+    """Sets a key such as `device.serial` or `thermometers[2].serial`, counting from 1."""
+    if not re.fullmatch(r"[\w-]+(\.[\w-]+|\[[1-9][0-9]{0,3}\]){0,8}", key):
+        raise InputError(f"set: {key!r:.100} is not a key; write it as in device.serial or thermometers[1].serial")
+    *path, last = [int(index) - 1 if index else name for name, index in re.findall(r"([\w-]+)|\[(\d+)\]", key)]
+    table: Any = data
+    try:
+        for part in path:
+            table = table.setdefault(part, {}) if isinstance(part, str) else table[part]
+        if isinstance(last, int) != isinstance(table, list):
+            raise TypeError
+        table[last] = value
+    except (AttributeError, LookupError, TypeError):
+        raise InputError(f"set: the plan has no place for {key:.100}") from None
+
+
+def plan_names(folder: Path) -> list[str]:
+    """Only files that really lie in the folder: a link may not lead out of it."""
+    paths = sorted(folder.glob("*.toml"))
+    inside = [path for path in paths if path.is_file() and path.resolve().parent == folder.resolve()]
+    return [path.stem for path in inside if _PLAN_NAME.fullmatch(path.stem)]
+
+
+def plan_text(folder: Path, name: str) -> str:
+    name, known = name.removesuffix(".toml"), plan_names(folder)
+    if name not in known:
+        raise InputError(f"name: {name!r:.100} is not a plan in bench.plans_dir; {suggest(name, known)}")
+    return read_text(folder / f"{name}.toml")
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    partial = path.with_name(f".{path.name}.part")
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir()
+            _flush(path.parent.parent)
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+        _flush(path.parent)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise OperationError(f"{path.name} can't be written: {error.strerror}") from None
+
+
+def _flush(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+class RunStore:
+    """`runs/ID.json` is a run's state. `runs/ID.open` lists the sources that it may have left away from safety."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self._runs, self._records = data_dir / "runs", data_dir / "records"
+
+    def ids(self) -> list[str]:
+        """Oldest first."""
+        return self._ids(self._runs, "json")
+
+    def new_id(self, day: datetime.date) -> str:
+        prefix = f"{day:%Y%m%d}-"
+        names = [path.name for folder in (self._runs, self._records) for path in folder.glob(f"{prefix}*")]
+        numbers = [int(match[0].removeprefix(prefix)) for name in names if (match := _ID.match(name))]
+        return f"{prefix}{max(numbers, default=0) + 1:03d}"
+
+    def save(self, run: RunState) -> None:
+        write_atomically(self._runs / f"{run.id}.json", msgspec.json.encode(run, enc_hook=_spelled))
+
+    def load(self, run_id: str) -> RunState:
+        path = self._runs / f"{run_id}.json"
+        if not _ID.fullmatch(run_id) or not path.exists():
+            raise InputError(f"run_id: {run_id!r:.100} is unknown; {suggest(run_id, self.ids()[-10:])}")
+        try:
+            return convert(msgspec.json.decode(path.read_bytes()), RunState)
+        except (OSError, ValueError, InputError) as error:
+            raise OperationError(f"{path.name} is damaged, or from a newer planckd: {error}") from None
+
+    def open(self, run: RunState) -> None:
+        write_atomically(self._runs / f"{run.id}.open", "\n".join(run.sources).encode())
+
+    def close(self, run_id: str) -> None:
+        with contextlib.suppress(OSError):  # at worst the next start makes its sources safe again
+            (self._runs / f"{run_id}.open").unlink()
+
+    def left_open(self) -> dict[str, list[str]]:
+        """Apart from the state, so that sources are made safe even if that can't be read."""
+        ids = self._ids(self._runs, "open")
+        return {each: (self._runs / f"{each}.open").read_text("utf-8", "replace").split() for each in ids}
+
+    def record_path(self, run_id: str, revision: int) -> Path:
+        return self._records / (f"{run_id}.toml" if revision == 1 else f"{run_id}-r{revision}.toml")
+
+    def write_record(self, record: Record) -> None:
+        assert record.run is not None
+        write_atomically(self.record_path(record.run.id, record.run.revision), to_toml(record).encode())
+
+    @staticmethod
+    def _ids(folder: Path, suffix: str) -> list[str]:
+        ids = [path.stem for path in folder.glob(f"*.{suffix}") if _ID.fullmatch(path.stem)]
+        return sorted(ids, key=lambda each: tuple(map(int, each.split("-"))))

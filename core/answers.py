@@ -1,0 +1,80 @@
+"""Reads an answer as people type it: the clean value, or an error that names what is unclear."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from planckd.core.errors import InputError
+from planckd.core.steps import AskChoice, AskNumbers
+from planckd.core.words import Words
+
+MAX_LENGTH = 2000
+_YES = ("", "none", "true", "yes", "y", "ok", "是", "好", "确认", "确定")
+_NO = ("false", "no", "n", "否", "不")
+_LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "–": "-", "。": ".", "、": ";"})
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
+_TIGHT_COMMA = r"(?<=[0-9]),(?=[0-9])"
+
+
+def _plain(value: object) -> str:
+    text = str(value)
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"value: an answer may be at most {MAX_LENGTH} characters long")
+    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
+
+
+def confirms(value: object) -> bool:
+    return _plain(value).lower() in _YES
+
+
+def read(question: AskChoice | AskNumbers, value: object) -> list[float] | str:
+    return choice(question.choices, value) if isinstance(question, AskChoice) else numbers(question, value)
+
+
+def choice(choices: Mapping[str, Words], value: object) -> str:
+    """By its key, or its label in either language."""
+    text = _plain(value).lower() if value is not None else ""
+    synonym = "yes" if text in _YES[2:] else "no" if text in _NO else None
+    for matches in (
+        [key for key in choices if key.lower() == text],
+        [key for key, label in choices.items() if text in (_plain(label.en).lower(), _plain(label.zh).lower())],
+        [key for key in choices if key == synonym],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    raise InputError(f"value: {text!r:.100} is not one of the choices: {', '.join(choices)}")
+
+
+def numbers(question: AskNumbers, value: object) -> list[float]:
+    if isinstance(value, list):
+        words = [word for each in value for word in _words(_plain(each), question.unit, 1)]
+    else:
+        words = _words(_plain("" if value is None else value), question.unit, question.count)
+    unit = f" {question.unit}" if question.unit else ""
+    for word in words:
+        if not re.fullmatch(_NUMBER, word, re.IGNORECASE) or not math.isfinite(float(word)):
+            raise InputError(f"value: {word!r:.100} is not a number{unit and ' in'}{unit}; write it as in 32.5")
+    if len(words) != question.count:
+        wanted = "1 number is" if question.count == 1 else f"{question.count} numbers, with spaces between, are"
+        raise InputError(f"value: {wanted} needed, and this reads as {len(words)}: {' '.join(words):.100}".rstrip(": "))
+    for word in words:
+        if not question.low <= float(word) <= question.high:
+            raise InputError(f"value: {word:.100} is outside {question.low:g} to {question.high:g}{unit}")
+    return [float(word) for word in words]
+
+
+def _words(text: str, unit: str, count: int) -> list[str]:
+    if unit:
+        spelling = r"°\s*[Cc]|[Cc]|°|摄氏度|度" if unit == "°C" else re.escape(_plain(unit))
+        text = re.sub(rf"(?<=[0-9.])\s*(?:{spelling})(?![^\s,;])", ";", text)
+    words = [word for word in re.split(r"(?:[\s;]|(?<![0-9]),|,(?![0-9]))+", text) if word]
+    if len(words) == 1 and count > 1:  # commas are all that could separate them
+        parts = words[0].split(",")
+        if len(parts) == count == 2 and "." not in text and len(parts[0].lstrip("+-")) != len(parts[1]):
+            raise InputError(f"value: {text!r:.100} may be one number or two; put a space between numbers")
+        return parts
+    for word in words:
+        if re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", word):
+            raise InputError(f"value: {word!r} may mean {word.replace(',', '')} or {word.replace(',', '.')}; type one")
+    return [word if "." in word or word.count(",") > 1 else re.sub(_TIGHT_COMMA, ".", word) for word in words]

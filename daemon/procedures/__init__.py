@@ -1,0 +1,1 @@
+"""Runs procedures on the bench. Nothing here knows a procedure by name."""

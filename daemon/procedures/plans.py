@@ -1,0 +1,65 @@
+"""Reads a plan and checks it against a configuration, alike in the daemon and on the command line."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from planckd.adapters import runs
+from planckd.adapters.documents import convert
+from planckd.core import procedures
+from planckd.core.errors import InputError
+from planckd.core.procedure import Procedure
+from planckd.core.records import Plan
+from planckd.core.steps import BenchFacts, ChannelFacts, SourceFacts
+from planckd.daemon.config import Config
+
+MAX_LISTED = 200
+
+
+class Loaded(NamedTuple):
+    text: str
+    procedure: Procedure[Any, Any, Any]
+    plan: Plan
+
+
+def load(text: str, overrides: Mapping[str, object] | None = None) -> Loaded:
+    """Imports the procedure, which can take a second: the engine has another thread do this first."""
+    data = runs.from_toml(text)
+    for key, value in (overrides or {}).items():
+        runs.override(data, key, value)
+    procedure = procedures.find(data.get("procedure"))
+    plan = convert(data, procedure.plan)
+    return Loaded(runs.to_toml(data) if overrides else text, procedure, plan)
+
+
+def facts_of(config: Config) -> BenchFacts:
+    sources = {}
+    for name, rules in config.sources.items():
+        control = config.instruments[rules.controller].control if rules.controller else None
+        sources[name] = SourceFacts(rules, (control.min, control.max) if control else None)
+    channels = {
+        f"{name}.{channel}": ChannelFacts(float(each.period), config.resolution_of(f"{name}.{channel}"))
+        for name, each in config.instruments.items()
+        for channel in each.channel_names()
+    }
+    return BenchFacts(sources, channels)
+
+
+def check(loaded: Loaded, config: Config) -> list[str]:
+    """Gives the sources that a run takes."""
+    return list(dict.fromkeys(loaded.procedure.check(loaded.plan, facts_of(config))))
+
+
+def listing(config: Config) -> list[dict[str, Any]]:
+    folder, plans = Path(config.bench.plans_dir), []
+    for name in runs.plan_names(folder)[:MAX_LISTED]:
+        entry: dict[str, Any] = {"name": name, "error": None}
+        try:
+            loaded = load(runs.plan_text(folder, name))
+            title = loaded.procedure.title
+            entry |= {"procedure": loaded.plan.procedure, "title": title.en, "title_zh": title.zh}
+            entry["sources"] = check(loaded, config)
+        except InputError as error:
+            entry["error"] = str(error)
+        plans.append(entry)
+    return plans

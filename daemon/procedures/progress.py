@@ -1,0 +1,104 @@
+"""What is published of a run, in the shape that an aimed uniformity run has."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from planckd.adapters.clock import rfc3339
+from planckd.adapters.runs import RunState
+from planckd.core.script import Script
+from planckd.core.words import Words
+from planckd.daemon.procedures.work import Waiting
+
+if TYPE_CHECKING:
+    from planckd.daemon.engine import Engine
+
+_REPEAT_EVERY = 30  # seconds, for the time left
+_REASONS = {
+    "operator": "操作员中止",
+    "timeout": "等待超时",
+    "fault": "出现故障",
+    "storage": "数据无法保存",
+    "reconfigured": "配置已更改",
+    "stopped": "planckd 已停止",
+}
+_VERDICTS = {"pass": "合格", "fail": "不合格", "inconclusive": "无法判定", "repeat": "需重测"}
+
+
+def ending(state: RunState, by_hand: Sequence[str], failed: Sequence[str]) -> Waiting:
+    en, zh = state.message, "运行已完成。"
+    if state.state != "done":
+        zh = f"运行已中止：{_REASONS.get(state.reason or '', state.reason)}。（{state.message}）"
+    elif state.verdict:
+        en, zh = f"{en} Verdict: {state.verdict}.", f"{zh}结论：{_VERDICTS[state.verdict]}。"
+    elif state.reason:
+        zh += f"记录已保存，但无法计算结果。（{state.message}）"
+    if names := ", ".join([*by_hand, *failed]):
+        en, zh = (
+            f"{en} planckd can't turn down {names}: see to that by hand.",
+            f"{zh}planckd 无法调低 {names}，请手动处理。",
+        )
+    return Waiting(Words(en, zh), math.inf)
+
+
+def summary(state: RunState) -> dict[str, Any]:
+    keys = "procedure", "sources", "started", "finished", "state", "reason", "message", "completed", "points"
+    return {"run_id": state.id} | {key: getattr(state, key) for key in (*keys, "revision", "verdict")}
+
+
+class Progress:
+    def __init__(self, engine: "Engine", state: RunState, title: Words) -> None:
+        self.latest: dict[str, Any] | None = None
+        self._engine, self._state, self._title = engine, state, title
+        self._said: object = None
+        self._repeat_at = -math.inf
+        self._point: tuple[str, float] | None = None  # and when it began
+
+    def publish(self, script: Script, waiting: Waiting, *, safe: bool | None = None) -> None:
+        """`safe` is given at the end. A change is committed first; a repeat only updates the time left."""
+        engine, state, point, prompt = self._engine, self._state, script.point, waiting.prompt
+        now, said = engine.now(), (waiting.text, prompt and prompt.id, point and point.name, len(state.answers), safe)
+        if said == self._said and now < self._repeat_at:
+            return
+        self._said, self._repeat_at = said, now + _REPEAT_EVERY
+        if point and (self._point is None or self._point[0] != point.name):
+            self._point = point.name, now
+        step, steps = (point.number, max(point.of, point.number)) if point else (1, 1)
+        self.latest = {
+            "procedure": state.procedure,
+            "run_id": state.id,
+            "title": self._title.en,
+            "title_zh": self._title.zh,
+            "source": next(iter(state.sources), None),
+            "sources": state.sources,
+            "state": state.state if safe is not None else "waiting" if prompt else "running",
+            "reason": state.reason,
+            "step": step,
+            "steps": steps,
+            "point": point and {"name": point.name, "text": point.title.en, "text_zh": point.title.zh},
+            "progress": 1.0 if state.state == "done" else round((step - 1) / steps, 3),
+            "seconds_left": self._left(script, waiting, now) if state.state == "running" else None,
+            "message": waiting.text.en,
+            "message_zh": waiting.text.zh,
+            "prompt": self._prompt(waiting),
+            "last_answer": next(({"key": each.key, "value": each.value} for each in reversed(state.answers)), None),
+            "revision": state.revision,
+            "verdict": state.verdict,
+            "safe": safe,
+        }
+        engine.recorder.announce(engine.sources.progress(state.id, state.sources, self.latest, now, said))
+
+    def _prompt(self, waiting: Waiting) -> dict[str, Any] | None:
+        if (prompt := waiting.prompt) is None:
+            return None
+        expires = rfc3339(self._engine.timeline.wall_ns(waiting.deadline))
+        common = {"id": prompt.id, "kind": prompt.kind, "text": waiting.text.en, "text_zh": waiting.text.zh}
+        return common | prompt.form | {"expires": expires}
+
+    def _left(self, script: Script, waiting: Waiting, now: float) -> int | None:
+        """An estimate, which supposes that the points to come are like this one."""
+        point = script.point
+        if point is None or self._point is None or not (point.seconds or waiting.ends):
+            return None
+        here = max(self._point[1] + point.seconds, waiting.ends or now, now) - now
+        return round(here + max(point.of - point.number, 0) * point.seconds)

@@ -1,0 +1,58 @@
+"""What the runner adds to a procedure's record."""
+
+from datetime import UTC, date, datetime
+from typing import Any
+
+from msgspec.structs import replace
+
+from planckd.adapters.documents import convert, load_toml
+from planckd.adapters.runs import RunState, RunStore
+from planckd.core.conversions import Certificate
+from planckd.core.procedure import Procedure
+from planckd.core.records import Record, Run
+from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
+from planckd.daemon.config import Config
+
+
+def local_date(time: str) -> date:
+    return datetime.fromisoformat(time).astimezone(UTC).astimezone().date()
+
+
+def shortened(rules: SourceRules) -> bool:
+    own, method = rules.stability, StabilityRules()
+    brief_dwell = rules.uniformity.channels is None and rules.uniformity.dwell < UniformityRules().dwell
+    return own.window < method.window or own.interval < method.interval or own.settle < method.settle or brief_dwell
+
+
+def overdue(config: Config, channels: list[str], today: date) -> list[str]:
+    notes = []
+    for channel in channels:
+        name, _, own = channel.partition(".")
+        for step in config.instruments[name].steps_of(own) if name in config.instruments else ():
+            if isinstance(step, Certificate) and today > step.due:
+                notes.append(f"Certificate {step.number} of {channel} was due on {step.due}, before this run.")
+    return notes
+
+
+def stamped(record: Record, state: RunState, bench: str, revision: int) -> Record:
+    assert state.finished is not None
+    run = Run(
+        id=state.id,
+        bench=bench,
+        started=state.started,
+        finished=state.finished,
+        revision=revision,
+        simulated=state.simulated,
+        shortened=any(shortened(state.facts.sources[source].rules) for source in state.sources),
+        instruments=dict(sorted(state.instruments.items())),
+        answers=state.answers,
+        notes=state.notes,
+    )
+    return replace(record, run=run, date=record.date or local_date(state.finished))
+
+
+def verdict_of(procedure: Procedure[Any, Any, Any], store: RunStore, run_id: str, revision: int) -> str | None:
+    """From the file, exactly as `planckd evaluate` will read it. It may be slow."""
+    record = convert(load_toml(store.record_path(run_id, revision)), procedure.record)
+    verdict: str | None = procedure.evaluate(record).verdict
+    return verdict

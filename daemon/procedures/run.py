@@ -1,0 +1,307 @@
+"""One run, from its start or resumption until it has ended and its sources are safe."""
+
+import itertools
+import math
+from copy import deepcopy
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import structlog
+
+from planckd.adapters.clock import rfc3339
+from planckd.adapters.runs import RunState, RunStore
+from planckd.core import answers
+from planckd.core.errors import InputError, OperationError
+from planckd.core.records import Answer
+from planckd.core.script import Question, Script
+from planckd.core.steps import Typed
+from planckd.core.words import Words
+from planckd.daemon.procedures import handlers, record
+from planckd.daemon.procedures.bench import RunBench
+from planckd.daemon.procedures.plans import Loaded
+from planckd.daemon.procedures.progress import Progress, ending
+from planckd.daemon.procedures.safety import SafeSetpoint, Safety, safe_setpoint
+from planckd.daemon.procedures.work import Prompt, StopError, Waiting, Work, in_background
+
+if TYPE_CHECKING:
+    from planckd.daemon.engine import Engine
+
+log = structlog.get_logger()
+_EVALUATE_WITHIN = 600
+_SAVE_EVERY = 1.0
+_SECURING = Waiting(Words("Returning to the safe setpoint.", "正在恢复到安全设定温度。"), math.inf)
+_EVALUATING = Waiting(Words("Evaluating the record.", "正在计算结果。"), math.inf)
+
+
+class Run:
+    """`measuring` while it takes steps or asks to resume, `ended` once it has said so, and `closed` when at rest."""
+
+    def __init__(self, engine: "Engine", store: RunStore, safety: Safety, state: RunState, loaded: Loaded) -> None:
+        self.state, self.loaded = state, loaded
+        self.measuring = self.ended = self.closed = self.holding = False
+        self.bench = RunBench(engine, state, loaded.plan)
+        self.script = Script(partial(loaded.procedure.steps, loaded.plan, state.facts), state.log)
+        self._engine, self._store, self._safety = engine, store, safety
+        self._progress = Progress(engine, state, loaded.procedure.title)
+        self._prompt_ids = (f"{state.id}-{engine.journal.run}-{engine.procedures.count()}" for _ in itertools.count())
+        self._work: Work[None] | None = None
+        self._waiting: Waiting | None = None
+        self._stepping = False
+        self._operator: str | None = None  # who gave the last answer
+
+    @property
+    def prompt(self) -> Prompt | None:
+        prompt = self._waiting.prompt if self._waiting and self.measuring else None
+        return prompt if prompt and not prompt.answered else None
+
+    @property
+    def progress(self) -> dict[str, Any] | None:
+        return self._progress.latest
+
+    def begin(self, *, ask: bool = False) -> None:
+        """Takes the sources. With `ask`, it first makes them safe, and waits for an operator to agree."""
+        state = self.state
+        state.state, state.reason, state.message, state.finished = "running", None, "", None
+        if not ask:
+            self._save()
+            self._store.open(state)
+        self.measuring = self.holding = True
+        self._engine.procedures.take(self)
+        self._work = self._ask_to_resume() if ask else self._measure()
+
+    def revise(self) -> None:
+        """After a correction to a run that isn't on the bench."""
+        if self.script.step is None:
+            self._work = self._finish()
+            return
+        if self.state.state == "done":
+            self.state.state, self.state.reason, self.state.verdict = "aborted", "corrected", None
+            self.state.message = "A correction has changed the run's course; resume it to take what is missing."
+        self._save()
+        self.ended = self.closed = True
+
+    def stop(self, reason: str, why: str) -> None:
+        """With the reason "stopped", the next start offers to resume."""
+        if not self.measuring:
+            return
+        state, point = self.state, self.script.point
+        state.state, state.reason, state.message = "aborted", reason, f"The run was stopped: {why.rstrip('.')}."
+        state.notes.append(f"{self._time()}: stopped at point {point.name if point else '-'}: {why.rstrip('.')}.")
+        log.warning("a procedure was stopped", run_id=state.id, reason=reason, why=why)
+        self._leave()
+        self._work = self._wind_down(self._safety.secure(state.sources))
+
+    def answer(self, value: object, operator: str | None, *, named: bool) -> Any:
+        prompt = self.prompt
+        if prompt is None:
+            raise OperationError("no such prompt is waiting for an answer")
+        if prompt.named_only and not named and value != prompt.form["position"]:
+            raise InputError('the run has ended off center; aim at the center, then answer with the value "center"')
+        prompt.value = prompt.read(value)
+        prompt.answered, self._operator = True, operator
+        self.advance()  # so that the answer is on the disk before the reply says that it was taken
+        if self.state.reason == "storage":
+            raise OperationError(self.state.message)
+        return prompt.value.values if isinstance(prompt.value, Typed) else prompt.value
+
+    def correct(self, key: str | None, value: object, operator: str | None) -> dict[str, Any]:
+        script, key = self.script, self._question(key)
+        clean, place = answers.read(script.questions[key][0], value), script.place
+        trial = Script(partial(self.loaded.procedure.steps, self.loaded.plan, self.state.facts), deepcopy(script.log))
+        if key in trial.questions:  # a value that the procedure can't go on from must change nothing
+            trial.correct(key, clean, live=False)
+        discarded = len(script.log.discarded)
+        script.correct(key, clean, live=self._stepping)
+        self._note_answer(key, clean, operator)
+        retake = script.point.name if script.point and script.step and script.place != place else None
+        if retake or len(script.log.discarded) > discarded:
+            self.state.notes.append(f"{self._time()}: correcting {key} changed the course of the run.")
+        if self.measuring:
+            if self._stepping and (script.place != place or len(script.log.discarded) > discarded):
+                self._abandon_step()
+                self._work = self._measure()
+            self._guarded(self._save)
+            self.advance()
+        return {"run_id": self.state.id, "key": key, "value": clean, "retake": retake}
+
+    def advance(self) -> None:
+        self._guarded(self._advance)
+        self.bench.fresh.clear()
+
+    def _advance(self) -> None:
+        if self.measuring and (error := self._engine.recorder.error):
+            raise StopError("storage", error)
+        if self._stepping:
+            self.bench.watch()
+        while (work := self._work) is not None:
+            waiting = next(work, None)
+            if waiting is None:
+                self._work = None if self._work is work else self._work  # it may have named its successor
+                continue
+            if self.bench.now() > waiting.deadline:
+                raise StopError("timeout", f"time ran out at: {waiting.text.en}")
+            if waiting.prompt and not waiting.prompt.id:
+                waiting.prompt.id = next(self._prompt_ids)
+            self._waiting = waiting
+            if not self.ended:
+                self._progress.publish(self.script, waiting)
+            return
+
+    def _guarded(self, action: Any) -> None:
+        """Not even a bug in a procedure ends the daemon, or leaves a source hot."""
+        try:
+            action()
+        except Exception as error:
+            expected = isinstance(error, InputError | OperationError)
+            if not expected:
+                log.error("a procedure met a bug", run_id=self.state.id, exc_info=error)
+            why = str(error) if expected else f"it met a bug in planckd ({type(error).__name__}); see the log"
+            if self.measuring:
+                self.stop(error.reason if isinstance(error, StopError) else "fault", why)
+            elif not self.ended:
+                self.state.state, self.state.reason, self.state.message = "aborted", "fault", f"The run failed: {why}."
+                self._work = self._wind_down([])
+            else:
+                raise
+
+    def _ask_to_resume(self) -> Work[None]:
+        tasks = self._safety.secure(self.state.sources)
+        while not all(task.done for task in tasks):
+            yield _SECURING
+        self._engine.procedures.check_resumable(self)
+        title = self.script.point.title if self.script.point else self.loaded.procedure.title
+        text = Words(
+            f"Run {self.state.id} was interrupted. Resume it from {title.en}?",
+            f"运行 {self.state.id} 曾被中断。是否从“{title.zh}”继续？",
+        )
+        yield from handlers.confirm(self.bench, text, key="resume")
+        self.note_resumed(self._operator)
+        self._work = self._measure()
+
+    def note_resumed(self, operator: str | None) -> None:
+        point = f" at point {self.script.point.name}" if self.script.point and self.script.step else ""
+        self.state.notes.append(f"{self._time()}: resumed{point}{f' by {operator}' if operator else ''}.")
+
+    def _measure(self) -> Work[None]:
+        bench, script, state = self.bench, self.script, self.state
+        self._stepping = True
+        state.simulated |= self._engine.config.bench.simulated
+        for source in state.sources:
+            bench.use(bench.judge(source).rules.channel)
+            bench.instruments |= bench.judge(source).instruments
+        while (step := script.step) is not None:
+            point = script.point
+            outcome = yield from handlers.handle(step, bench)
+            bench.watch()
+            if isinstance(step, Question):
+                typed = outcome.values if isinstance(outcome, Typed) else outcome
+                self._note_answer(script.key(step), typed, self._operator)
+            for note in record.overdue(self._engine.config, state.channels, record.local_date(self._time())):
+                bench.note(note)
+            script.give(outcome)
+            if script.point is not point and script.point != point:
+                bench.settled.clear()
+            self._save()
+        self._work = self._finish()
+
+    def _finish(self) -> Work[None]:
+        state, revision = self.state, self.state.revision + 1
+        while self._store.record_path(state.id, revision).exists():  # left by a crash; a record is never overwritten
+            revision += 1
+        state.finished = state.finished or self._time()
+        self._retire_answers()
+        try:
+            self._store.write_record(record.stamped(self.script.record, state, self._engine.config.bench.id, revision))
+        except OperationError as error:
+            raise StopError("storage", str(error)) from None
+        state.state, state.reason, state.revision, state.verdict = "done", None, revision, None
+        state.message = "The run is complete."
+        sources = state.sources if self.holding and not self.loaded.plan.keep_setpoint else []
+        self._leave()
+        tasks = self._safety.secure(sources)
+        self._try_saving()
+        job = in_background(partial(record.verdict_of, self.loaded.procedure, self._store, state.id, revision))
+        deadline = self.bench.now() + _EVALUATE_WITHIN
+        while not job.done() and self.bench.now() < deadline and not self._engine.procedures.hurried:
+            yield _EVALUATING
+        if job.done() and job.exception() is None:
+            state.verdict = job.result()
+        elif job.done():
+            state.reason = "not-evaluated"
+            state.message += f" Its record is stored, but can't be evaluated: {job.exception()}"
+        self._work = self._wind_down(tasks)
+
+    def _wind_down(self, tasks: list[SafeSetpoint]) -> Work[None]:
+        state, saved = self.state, self._try_saving()
+        while any(task.busy for task in tasks):
+            yield _SECURING
+        by_hand = [each for each in state.sources if self.holding and not safe_setpoint(self._engine, each)]
+        failed = [task.source for task in tasks if not task.done]
+        self.ended, self._waiting = True, None
+        self._progress.publish(self.script, ending(state, by_hand, failed), safe=not failed)
+        if self.holding:
+            self.holding = False
+            self._engine.procedures.give_back(self)
+        retry_at = self.bench.now() + _SAVE_EVERY
+        while not saved or not all(task.done for task in tasks):
+            yield _SECURING
+            if not saved and self.bench.now() >= retry_at:
+                saved, retry_at = self._try_saving(), self.bench.now() + _SAVE_EVERY
+        if state.reason != "stopped":
+            self._store.close(state.id)
+        self.closed = True
+
+    def _leave(self) -> None:
+        self._abandon_step()
+        self.measuring = self._stepping = False
+
+    def _abandon_step(self) -> None:
+        for source in self.state.sources if self._stepping else ():
+            judge = self.bench.judge(source)
+            if judge.aiming and not judge.recentering:
+                self.bench.act(source, lambda judge, now: judge.abort_uniformity(now, "the procedure left it"))
+
+    def _question(self, key: str | None) -> str:
+        """The newest answer, or the one with this key; the point may be left out if that is unambiguous."""
+        known = self.script.questions
+        if key is None:
+            matches = [answer.key for answer in self.state.answers if answer.key in known][-1:]
+        else:
+            matches = [key] if key in known else [each for each in known if each.endswith(f"/{key}")]
+        if len(matches) != 1:
+            problem = "is ambiguous" if matches else "matches no answer that stands"
+            raise InputError(f"key: {key or ''!r:.100} {problem}; there are: {', '.join(matches or known) or 'none'}")
+        return matches[0]
+
+    def _note_answer(self, key: str, value: object, operator: str | None) -> None:
+        for answer in self.state.answers:
+            answer.superseded |= answer.key == key
+        operator = operator or self.loaded.plan.operator
+        self.state.answers.append(Answer(key=key, value=value, time=self._time(), operator=operator))
+
+    def _retire_answers(self) -> None:
+        """Only the newest answer to a question on the course that the run finally took stands."""
+        newest = {answer.key: answer for answer in self.state.answers}
+        for answer in self.state.answers:
+            answer.superseded = answer.key not in self.script.questions or newest[answer.key] is not answer
+
+    def _save(self) -> None:
+        """The readings behind a step are committed first."""
+        script, state = self.script, self.state
+        state.completed, state.points = script.completed, script.point.of if script.point else 0
+        try:
+            if not self._engine.recorder.commit() and state.state == "running":
+                raise OperationError(str(self._engine.recorder.error))
+            self._store.save(state)
+        except OperationError as error:
+            raise StopError("storage", str(error)) from None
+
+    def _try_saving(self) -> bool:
+        try:
+            self._save()
+        except OperationError:
+            return False
+        return True
+
+    def _time(self) -> str:
+        return rfc3339(self._engine.timeline.wall_ns(self.bench.now()))

@@ -1,0 +1,237 @@
+"""All the runs on a bench: who holds what, and the commands that start, stop and fetch them."""
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import structlog
+
+from planckd.adapters.clock import rfc3339
+from planckd.adapters.runs import RunState, RunStore
+from planckd.core.errors import InputError, OperationError
+from planckd.core.readings import Reading
+from planckd.daemon.config import Config
+from planckd.daemon.procedures import plans
+from planckd.daemon.procedures.plans import Loaded
+from planckd.daemon.procedures.progress import summary
+from planckd.daemon.procedures.record import local_date
+from planckd.daemon.procedures.run import Run
+from planckd.daemon.procedures.safety import SafeSetpoint, Safety
+
+if TYPE_CHECKING:
+    from planckd.daemon.engine import Engine
+
+log = structlog.get_logger()
+Fields = dict[str, Any]
+
+
+class Procedures:
+    """For the engine's thread, but for `listing` and `show`."""
+
+    def __init__(self, engine: "Engine") -> None:
+        self.store = RunStore(engine.journal.path.parent)
+        self.runs: dict[str, Run] = {}
+        self.count = itertools.count(1).__next__
+        self.hurried = False  # the daemon is stopping, and waits for no verdict
+        self._engine, self._safety = engine, Safety(engine)
+        self._orphans: dict[str, list[SafeSetpoint]] = {}  # by run that an earlier daemon left, and that is over
+
+    @property
+    def busy(self) -> bool:
+        """A stop or a reload must wait: something is still being made safe."""
+        return self._safety.busy or any(not (run.measuring or run.ended) and run.holding for run in self.runs.values())
+
+    def recover(self) -> None:
+        """At start: what an earlier daemon left open is made safe, and then offered for resuming."""
+        for run_id, sources in self.store.left_open().items():
+            try:
+                state = self.store.load(run_id)
+                if state.state == "running" or state.reason == "stopped":
+                    if state.state == "running":
+                        state.notes.append(f"{self._time()}: found interrupted, as by a crash or a power cut.")
+                    self._run(state).begin(ask=True)
+                    continue
+            except Exception as error:
+                log.error("an interrupted run can't be resumed", run_id=run_id, cause=str(error))
+            self._orphans[run_id] = self._safety.secure(sources)
+
+    def observe(self, reading: Reading) -> None:
+        for run in self.runs.values():
+            if run.measuring:
+                run.bench.observe(reading)
+
+    def advance(self, now: float) -> None:
+        self._safety.advance(now)
+        for run in list(self.runs.values()):
+            run.advance()
+            if run.closed:
+                del self.runs[run.state.id]
+        for run_id in [each for each, tasks in self._orphans.items() if all(task.done for task in tasks)]:
+            self.store.close(run_id)
+            del self._orphans[run_id]
+
+    def stop(self) -> None:
+        self.hurried = True
+        for run in self.runs.values():
+            run.stop("stopped", "planckd was stopped")
+
+    def make_way(self, new: Config) -> bool:
+        """Stops each run that a reload would change. Says whether any was."""
+        old, stopped = self._engine.config, False
+        for run in self.runs.values():
+            changed = [name for name in run.state.sources if old.sources.get(name) != new.sources.get(name)]
+            changed += [
+                name for name in run.bench.instruments if old.instruments.get(name) != new.instruments.get(name)
+            ]
+            if changed and run.holding:
+                run.stop("reconfigured", f"a reload changed {', '.join(sorted(changed))}")
+                stopped = True
+        return stopped
+
+    # Who holds what
+
+    def refuse(self, source: str | None = None, *, instrument: str | None = None, but: str | None = None) -> None:
+        """Raises if a run, or the return to safety after one, holds this source or instrument."""
+        holders = [(run.bench.holder, run.state.sources) for run in self.runs.values() if run.holding]
+        holders += [("its return to the safe setpoint", [task.source]) for task in self._safety.tasks]
+        for holder, sources in holders:
+            if holder != but and (source in sources or any(instrument in self._moved(each) for each in sources)):
+                what = f"source {source}" if source in sources else instrument
+                raise OperationError(f"{what} is in use by {holder}")
+
+    def take(self, run: Run) -> None:
+        engine = self._engine
+        self.runs[run.state.id] = run
+        for source in run.state.sources:
+            engine.sources.take(source)
+            if source in engine.sources.judges:
+                engine.stages.hold(source, run.bench.holder)
+
+    def give_back(self, run: Run) -> None:
+        self._engine.stages.release(run.bench.holder)
+        for source in run.state.sources:
+            if notes := self._engine.sources.give_back(source):
+                self._engine.recorder.announce(notes)
+
+    def check_resumable(self, run: Run) -> None:
+        state, config = run.state, self._engine.config
+        for source in state.sources:
+            if config.sources.get(source) != state.facts.sources[source].rules:
+                raise OperationError(
+                    f"sources.{source} has changed since the run began, and one record can't rest on two sets of "
+                    "rules; restore that table to resume, or start a new run"
+                )
+        plans.check(run.loaded, config)
+
+    def _moved(self, source: str) -> list[str]:
+        rules = self._engine.config.sources.get(source)
+        return [name for name in (rules.controller, rules.uniformity.stage) if name] if rules else []
+
+    def _check_free(self, sources: list[str]) -> None:
+        if self._engine.winding_down:
+            raise OperationError("planckd is stopping or reloading; try again in a moment")
+        for source in sources:
+            self.refuse(source)
+            for instrument in self._moved(source):
+                self.refuse(instrument=instrument)
+            judge = self._engine.sources.judge(source)
+            if judge.aiming and not judge.recentering and judge.rules.uniformity.stage is None:
+                raise OperationError(f"source {source} is in a uniformity run; finish or abort that first")
+
+    # Commands
+
+    def start(self, loaded: Loaded) -> Fields:
+        config, started = self._engine.config, self._time()
+        sources = plans.check(loaded, config)
+        self._check_free(sources)
+        state = RunState(
+            id=self.store.new_id(local_date(started)),
+            procedure=loaded.plan.procedure,
+            plan=loaded.text,
+            facts=plans.facts_of(config),
+            sources=sources,
+            started=started,
+        )
+        self._run(state, loaded).begin()
+        return {"run_id": state.id, "sources": sources}
+
+    def resume(self, run_id: str, operator: str | None) -> Fields:
+        if run := self.runs.get(run_id):
+            if not run.prompt or run.prompt.form.get("key") != "resume" or run.prompt.kind != "confirm":
+                raise OperationError(f"run {run_id} is {'already running' if run.measuring else 'still stopping'}")
+            run.answer(None, operator, named=True)
+            return {"run_id": run_id}
+        state = self.store.load(run_id)
+        if state.state == "done":
+            raise OperationError(f"run {run_id} is complete")
+        run = self._run(state)
+        self.check_resumable(run)
+        self._check_free(state.sources)
+        run.note_resumed(operator)
+        run.begin()
+        return {"run_id": run_id}
+
+    def correct(self, run_id: str, key: str | None, value: object, operator: str | None) -> Fields:
+        if run := self.runs.get(run_id):
+            if not run.measuring:
+                raise OperationError(f"run {run_id} is just ending; try again in a moment")
+            return run.correct(key, value, operator)
+        run = self._run(self.store.load(run_id))
+        reply = run.correct(key, value, operator)
+        run.revise()
+        run.advance()
+        if not run.closed:
+            self.runs[run_id] = run
+        if run.state.reason in ("fault", "storage") and run.script.step is None:
+            raise OperationError(run.state.message)
+        return reply | {"revision": run.state.revision}
+
+    def find(self, run_id: str | None, source: str | None) -> Run | None:
+        """The run in progress that a command means. None leaves the command to an aimed uniformity run."""
+        live = [run for run in self.runs.values() if run.measuring]
+        runs = [run for run in live if run_id in (None, run.state.id) and source in (None, *run.state.sources)]
+        if run_id is not None and not runs:
+            raise OperationError(f"run {run_id:.100} is not in progress")
+        if len(runs) > 1:
+            raise InputError(f"run_id: several are in progress; choose from {', '.join(run.state.id for run in runs)}")
+        return runs[0] if runs else None
+
+    def meant(self, run_id: str | None, source: str | None) -> str:
+        """The run named, or else the one in progress, or else the newest."""
+        if run_id is not None:
+            return run_id
+        if run := self.find(None, source):
+            return run.state.id
+        if source is not None or not (ids := self.store.ids()):
+            raise InputError("run_id: is missing, and no run is in progress")
+        return ids[-1]
+
+    def listing(self, count: int, before: str | None) -> Fields:
+        ids, runs = self.store.ids(), []
+        if before is not None:
+            ids = ids[: ids.index(self.store.load(before).id)]
+        for run_id in reversed(ids[-count:]):
+            try:
+                runs.append(summary(self.store.load(run_id)))
+            except OperationError as error:
+                runs.append({"run_id": run_id, "state": "unreadable", "message": str(error)})
+        return {"runs": runs, "more": len(ids) > count}
+
+    def show(self, run_id: str, revision: int | None) -> Fields:
+        state, record = self.store.load(run_id), None
+        if revision is not None and revision > state.revision:
+            raise InputError(f"revision: run {run_id} has {state.revision}")
+        if revision or state.state == "done":
+            path = self.store.record_path(run_id, revision or state.revision)
+            try:
+                record = path.read_text(encoding="utf-8")
+            except (OSError, ValueError) as error:
+                raise OperationError(f"{path.name} can't be read: {error}") from None
+        details = {"plan": state.plan, "answers": msgspec.to_builtins(state.answers), "notes": state.notes}
+        return summary(state) | details | {"record": record, "observed": msgspec.to_builtins(state.log)}
+
+    def _run(self, state: RunState, loaded: Loaded | None = None) -> Run:
+        return Run(self._engine, self.store, self._safety, state, loaded or plans.load(state.plan))
+
+    def _time(self) -> str:
+        return rfc3339(self._engine.timeline.wall_ns(self._engine.now()))

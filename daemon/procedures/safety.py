@@ -1,0 +1,90 @@
+"""Leaves the bench safe once a run has ended, however it ended."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Future
+from typing import TYPE_CHECKING
+
+from planckd.core.events import Alert
+
+if TYPE_CHECKING:
+    from planckd.daemon.engine import Engine
+
+KIND = "not-safe"
+RETRY_AFTER = 1.0
+TRIES = 3  # before the alert; the tries go on after it
+
+
+class SafeSetpoint:
+    """Writes a source's `control.safe` until that succeeds. A stop or a reload waits while it is `busy`."""
+
+    def __init__(self, engine: "Engine", source: str) -> None:
+        self.source, self.done = source, False
+        self._engine = engine
+        self._write: Future[float] | None = None
+        self._failures, self._retry_at = 0, -math.inf
+
+    @property
+    def busy(self) -> bool:
+        return not self.done and self._failures < TRIES
+
+    def advance(self, now: float) -> None:
+        if self.done or now < self._retry_at:
+            return
+        if self._write is None:
+            if (target := safe_setpoint(self._engine, self.source)) is None:
+                self._end(now, f"planckd no longer controls source {self.source}; turn it down by hand.")
+            else:
+                self._write = self._engine.instruments.poller(target[0]).set_setpoint(*target)
+        elif self._write.done():
+            write, self._write = self._write, None
+            if (error := write.exception()) is None:
+                self._end(now, f"Source {self.source} is at its safe setpoint of {write.result():g} °C.")
+                return
+            self._failures, self._retry_at = self._failures + 1, now + RETRY_AFTER
+            if self._failures == TRIES:
+                self._alert(now, True, f"Source {self.source} may still be hot: its safe setpoint failed ({error}).")
+
+    def _end(self, now: float, message: str) -> None:
+        self.done = True
+        self._alert(now, False, message)
+
+    def _alert(self, now: float, active: bool, message: str) -> None:
+        if notes := self._engine.alerts.update(
+            Alert(at=now, kind=KIND, id=self.source, active=active, message=message)
+        ):
+            self._engine.recorder.announce(notes)
+
+
+def safe_setpoint(engine: "Engine", source: str) -> tuple[str, float] | None:
+    """The controller and the value, if planckd may write one."""
+    rules = engine.config.sources.get(source)
+    if (
+        rules is None
+        or rules.controller is None
+        or not (control := engine.config.instruments[rules.controller].control)
+    ):
+        return None
+    return rules.controller, control.min if control.safe is None else control.safe
+
+
+class Safety:
+    """All that must still be made safe. It outlives the run that asked, so that a failure can be retried for ever."""
+
+    def __init__(self, engine: "Engine") -> None:
+        self._engine = engine
+        self.tasks: list[SafeSetpoint] = []
+
+    @property
+    def busy(self) -> bool:
+        return any(task.busy for task in self.tasks)
+
+    def secure(self, sources: Sequence[str]) -> list[SafeSetpoint]:
+        pending = {task.source for task in self.tasks}
+        self.tasks += [SafeSetpoint(self._engine, source) for source in sources if source not in pending]
+        return [task for task in self.tasks if task.source in sources]
+
+    def advance(self, now: float) -> None:
+        for task in self.tasks:
+            task.advance(now)
+        self.tasks = [task for task in self.tasks if not task.done]

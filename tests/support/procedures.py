@@ -1,0 +1,56 @@
+"""Runs a plan on a real daemon, over MQTT, as an operator would."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from support.waiting import wait_for
+
+
+class Finished(NamedTuple):
+    record: Path | None  # None unless the run is done
+    progress: dict  # the last: `state`, `reason`, `message`, `verdict`, `run_id` …
+
+
+def start(listener, plan, **fields):
+    """`plan` is TOML text or a path. Waits for the daemon, and gives the run's id."""
+    listener.wait("status", state="online")
+    text = plan.read_text(encoding="utf-8") if isinstance(plan, Path) else plan
+    reply = listener.command("procedure-start", plan=text, **fields)
+    assert reply["ok"], reply
+    return reply["run_id"]
+
+
+def follow(daemon, listener, run_id, answer=None, *, since=0, timeout=80, until=None):
+    """Answers each prompt with `answer(prompt, progress)`, (None confirms) until the run ends or `until(progress)`.
+
+    A prompt has `kind` (confirm, numbers, choice), `text`, and `key` or `position`; see also `progress["point"]`.
+    """
+    answered = set()
+
+    def ended():
+        heard = listener.all("procedure", since, run_id=run_id)
+        for progress in heard:
+            if progress["state"] in ("done", "aborted") or (until and until(progress)):
+                return progress
+        if heard and (prompt := heard[-1]["prompt"]) and prompt["id"] not in answered:
+            answered.add(prompt["id"])
+            value = answer(prompt, heard[-1]) if answer else None
+            reply = listener.command("answer", prompt=prompt["id"], value=value)
+            if "answer again" in reply.get("error", ""):
+                answered.remove(prompt["id"])
+            else:  # a prompt may be withdrawn while it is being answered
+                assert reply["ok"] or "no such prompt" in reply["error"] or "no longer stable" in reply["error"], reply
+        return None
+
+    progress = wait_for(ended, timeout, f"the end of run {run_id}")
+    revision = "" if progress["revision"] == 1 else f"-r{progress['revision']}"
+    path = daemon.data_dir / "records" / f"{run_id}{revision}.toml"
+    return Finished(path if progress["state"] == "done" else None, progress)
+
+
+def run_plan(daemon, listener, plan, answer=None, *, timeout=80):
+    """Starts a plan and follows it. The run must finish, with a record that can be evaluated."""
+    since = listener.mark()
+    finished = follow(daemon, listener, start(listener, plan), answer, since=since, timeout=timeout)
+    assert (finished.progress["state"], finished.progress["reason"]) == ("done", None), finished.progress["message"]
+    return finished
