@@ -108,12 +108,11 @@ class _PointRun:
         window = yield from self._visit(plan.source)
         five = None
         if point.uniformity is None:
-            five = FivePointReadings(
-                **{str(k): t for k, t in (yield from FivePoints(source=plan.source)).points.items()}
-            )
-            if (judged := self.sources[plan.source]).channel != self.wired.transfer and not judged.uniformity.channels:
-                yield from View(source=plan.source, channel=self.wired.transfer)  # it may have had to make way
-            window = yield from Stable(source=plan.source)
+            points = (yield from FivePoints(source=plan.source)).points
+            five = FivePointReadings(**{str(position): t for position, t in points.items()})
+            judged = self.sources[plan.source]
+            made_way = judged.channel != self.wired.transfer and judged.uniformity.channels is None
+            window = yield from (self._visit(plan.source) if made_way else Stable(source=plan.source))
         repeats = (yield from self._read(plan.source, REPEATS))[self.wired.transfer]
 
         if standard is not None:

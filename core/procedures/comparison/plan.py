@@ -90,6 +90,7 @@ def check(plan: ComparisonPlan, bench: BenchFacts) -> list[str]:
         _check_reading(plan, point, where, bench)
         for name in filter(None, (plan.source, wired.standard)):
             _check_setpoint(name, point.setpoint, where, bench)
+            _check_stage(name, wired.transfer, where, bench)
             sources.append(name)
     return list(dict.fromkeys(sources))
 
@@ -124,7 +125,7 @@ def _check_laboratory(plan: ComparisonPlan, point: PlannedPoint, where: str) -> 
     if wiring(plan, point).standard is None:
         raise InputError("standard.source: is missing; in the laboratory the standard is a source of this bench")
     if plan.standard.source is not None and point.standard_source not in (None, plan.standard.source):
-        _require(point, where, ("emissivity",), "this point has a standard of its own")
+        _require(point, where, ("standard_name", "emissivity"), "this point has a standard of its own")
 
 
 def _check_on_site(plan: ComparisonPlan, point: PlannedPoint, where: str) -> None:
@@ -136,7 +137,8 @@ def _check_on_site(plan: ComparisonPlan, point: PlannedPoint, where: str) -> Non
 def _check_reading(plan: ComparisonPlan, point: PlannedPoint, where: str, bench: BenchFacts) -> None:
     wired, rules = wiring(plan, point), bench.sources[plan.source].rules
     if wired.transfer != plan.transfer.channel:
-        own = ("band", "transfer_resolution", *(("drift_limit",) if plan.location == "on-site" else ()))
+        drift = ("drift_limit",) if plan.location == "on-site" else ()
+        own = ("band", "transfer_resolution", "transfer_name", *drift)
         _require(point, where, own, "this point has a pyrometer of its own")
     key = f"{where}.transfer_resolution" if point.transfer_resolution else "transfer.resolution"
     for name, channel, stated in (
@@ -159,6 +161,18 @@ def _check_setpoint(name: str, t: float, where: str, bench: BenchFacts) -> None:
         raise InputError(f"{where}.setpoint: {t:g} °C is outside the {low:g} to {high:g} °C allowed for {name!r}")
     if facts.rules.setpoint not in (None, t):
         raise InputError(f"{where}.setpoint: source {name!r} is fixed at {facts.rules.setpoint:g} °C")
+
+
+def _check_stage(name: str, transfer: str, where: str, bench: BenchFacts) -> None:
+    """A stage can't tell that its pyrometer was turned by hand, and would go on vouching for it."""
+    for other in bench.sources.values():
+        stage = other.rules.uniformity.stage
+        carried = stage is not None and instrument(other.rules.channel) == instrument(transfer)
+        if carried and bench.sources[name].rules.uniformity.stage != stage:
+            raise InputError(
+                f"{where}: {transfer} rides on the stage {stage!r}, which doesn't know where {name!r} is; "
+                f"give sources.{name}.uniformity that stage and a center"
+            )
 
 
 def _require(table: Struct, where: str, keys: tuple[str, ...], why: str) -> None:

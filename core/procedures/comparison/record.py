@@ -58,7 +58,9 @@ class Conditions(Table, kw_only=True):
     uniformity: NonNegative | None = None  # max − min
     fluctuation: NonNegative | None = None  # max − min
     # In place of the values under [standard] and [transfer]:
+    standard_name: str | None = None
     emissivity: Emissivity | None = None
+    transfer_name: str | None = None
     band: Band | None = None
     transfer_resolution: Resolution | None = None
     drift_limit: NonNegative | None = None

@@ -12,8 +12,8 @@ from planckd.core.errors import InputError
 from planckd.core.events import Stability, Uniformity
 from planckd.core.procedures.comparison import PROCEDURE
 from planckd.core.procedures.comparison import result as names
-from planckd.core.rules import SourceRules
-from support.records import assert_gives_example
+from planckd.core.rules import SourceRules, UniformityRules
+from support.records import assert_gives_example, certificate_text
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 APRIL = datetime.date(2026, 4, 12)
@@ -200,6 +200,12 @@ def test_the_shipped_record_is_complete():
     assert (result.assumed, result.warnings, result.shortened) == ([], [], False)
 
 
+def test_the_certificate_names_each_points_band_and_pyrometer():
+    text = certificate_text(DEPLOY / "records/comparison.toml")
+    assert "100 8–14 99.63 −0.37 0.15 150 3.9 149.57 −0.43 0.23" in text
+    assert "Transfer pyrometer (150 °C, 3.9 µm) TRT2" in text
+
+
 def plan(**changes):
     return convert(changed(load_toml(DEPLOY / "plans/comparison.toml"), changes), PROCEDURE.plan)
 
@@ -264,6 +270,18 @@ def test_the_pyrometers_error_and_linear_drift_cancel(standard, typed):
     assert result.assumed == []
 
 
+def test_a_point_may_have_another_pyrometer_and_standard():
+    own = {"transfer_channel": "trt2.temperature", "transfer_name": "TRT2", "band": 3.9, "transfer_resolution": 0.1}
+    own |= {"standard_source": "bath", "standard_name": "Water bath", "emissivity": 0.9993}
+    given, facts = plan(**{f"point__{key}": value for key, value in own.items()}), bench()
+    facts.sources["bath"] = facts.sources["heat-pipe"]
+    assert PROCEDURE.check(given, facts) == ["main", "bath", "heat-pipe"]
+    result, views = rehearse(given, facts)
+    assert [(each.band, each.emissivity) for each in result.points] == [(3.9, 0.9993), ((8, 14), 0.9996)]
+    assert [each.correction for each in result.points] == pytest.approx([0, 0.4])  # only the kt19 sees the offset
+    assert [name for name in views if name != "main"] == ["bath", "bath", "heat-pipe", "heat-pipe"]
+
+
 ON_SITE = {"location": "on-site", "standard__source": None, "standard__reference_channel": None}
 
 
@@ -300,6 +318,13 @@ def test_a_plan_that_cannot_run_names_the_key(changes, key):
     with pytest.raises(InputError) as error:
         PROCEDURE.check(plan(**changes), bench())
     assert str(error.value).startswith(f"{key}: ")
+
+
+def test_a_carried_pyrometer_must_reach_both_sources():
+    facts = bench()
+    facts.sources["main"].rules.uniformity = UniformityRules(stage="xy", radius=20)
+    with pytest.raises(InputError, match=r"give sources\.heat-pipe\.uniformity that stage"):
+        PROCEDURE.check(plan(), facts)
 
 
 def test_a_display_cannot_measure_its_own_source():
