@@ -1,6 +1,7 @@
 """A result as a certificate. One template gives both the HTML and the PDF."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -106,7 +107,7 @@ def environment(lang: Language) -> jinja2.Environment:
         "plain": rounding.plain,
         "significant": rounding.significant,
         "against": rounding.against,
-        "duration": spell,
+        "duration": lambda seconds: re.sub(r"(?<=\d)(?=[a-z])", "\u00a0", spell(seconds)),
     }
     env.filters |= {name: _or_blank(function) for name, function in figures.items()}
     env.filters |= {"text": show, "css": _css_string}

@@ -6,6 +6,7 @@ import json
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -70,6 +71,8 @@ def evaluate_data(data: dict[str, Any]) -> Evaluation:
     """`data` is a record as a TOML parser gives it."""
     if type(version := data.get("version")) is int and version > VERSION:
         raise InputError(f"version: {version} is newer than this planckd reads (version {VERSION}); upgrade planckd")
+    if version is not None and type(version) is not int:
+        raise InputError(f"version: must be a whole number without quotes, such as {VERSION}")
     if "bench" in data and "procedure" not in data:
         raise InputError("procedure: is missing; this looks like a daemon's configuration, not a record")
     procedure = procedures.find(data.get("procedure"))
@@ -95,7 +98,7 @@ def finite_arithmetic() -> Iterator[None]:
 def digest(data: dict[str, Any]) -> str:
     """SHA-256 of the content, however it was saved. Certificates carry it, so this form can never change."""
     text = json.dumps(_canonical(data), sort_keys=True, separators=(",", ":"), ensure_ascii=False)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(unicodedata.normalize("NFC", text).encode()).hexdigest()
 
 
 def _canonical(data: object) -> object:

@@ -8,14 +8,14 @@ import msgspec
 import pytest
 
 from planckd.adapters.reports import plots
-from planckd.adapters.reports.certificates import environment, fill, render_text
+from planckd.adapters.reports.certificates import environment, fill, render
 from planckd.adapters.reports.evaluation import evaluate_file
 from planckd.adapters.reports.summary import summary
 from planckd.core import procedures
 from planckd.core.records import Answer, Result, Run
 from planckd.core.uncertainty import Budget, normal, rectangular
 from planckd.core.words import Words
-from support.records import ROOT, certificate_text, visible
+from support.records import ROOT, visible
 
 SAMPLE = Path(__file__).with_name("survey.toml")
 RECORDS = sorted((ROOT / "deploy/records").glob("*.toml"))
@@ -39,12 +39,13 @@ def test_every_example_is_printed_whole_in_each_language(record):
     result = evaluation.result
     assert evaluation.hash in summary(evaluation)
     for lang in "en", "zh":
-        text = certificate_text(record, lang)
+        html = render(evaluation, "html", lang).decode()
+        text = visible(html)
         assert evaluation.hash in text
         assert not re.search(r"\b(None|nan|inf|True|False)\b|Words\(|&\w+;", text)
         for words in evaluation.title, *result.assumed:
             assert " ".join(getattr(words, lang).split()) in text
-        assert not re.search(r"\b(src|href)=|url\(|@import|<script", render_text(record.read_text(), "html").decode())
+        assert not re.search(r"\b(src|href)=|url\(|@import|<script", html)
 
 
 @pytest.mark.parametrize(
@@ -52,6 +53,7 @@ def test_every_example_is_printed_whole_in_each_language(record):
     [
         ("calibration", None, "Calibration Certificate", "校准证书"),
         ("calibration", "fail", "Notice of Calibration Result", "校准结果通知书"),
+        ("test", "pass", "Test Certificate", "测试证书"),
         ("verification", "pass", "Verification Certificate", "检定证书"),
         ("verification", "fail", "Notice of Verification Result", "检定结果通知书"),
         ("verification", "inconclusive", "Notice of Undecided Result", "结果待定通知书"),

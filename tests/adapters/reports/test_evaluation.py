@@ -57,6 +57,7 @@ def test_any_change_of_content_changes_the_hash(old, new):
     ("old", "new", "message"),
     [
         ("version = 1", "version = 2\nfuture = 1", "version: 2 is newer"),
+        ("version = 1", 'version = "1"', "version: must be a whole number"),
         ("version = 1", "", "version: is missing"),
         ('"source-survey"', '"source_survey"', "did you mean 'source-survey'"),
         ("date = 2026-03-09", 'date = "03/09/2026"', "date: .*2026-03-09"),
@@ -93,6 +94,10 @@ def test_arithmetic_that_fails_is_bad_input(monkeypatch, figure):
     done = planckd("evaluate", SAMPLE, "--json")
     assert (done.exit_code, done.stdout) == (2, "")
     assert "no finite result" in done.stderr
+
+
+def test_an_accent_hashes_alike_however_it_is_composed():
+    assert len({evaluate_text(TEXT.replace("Model", name)).hash for name in ("Mod\u00e8le", "Mode\u0300le")}) == 1
 
 
 def test_json_holds_the_result_and_its_marks():
