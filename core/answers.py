@@ -14,14 +14,15 @@ _YES = ("", "none", "true", "yes", "y", "ok", "是", "好", "确认", "确定")
 _NO = ("false", "no", "n", "否", "不")
 _LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "–": "-", "。": ".", "、": ";"})
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
-_TIGHT_COMMA = r"(?<=[0-9]),(?=[0-9])"
 
 
 def _plain(value: object) -> str:
     text = str(value)
     if len(text) > MAX_LENGTH:
         raise InputError(f"value: an answer may be at most {MAX_LENGTH} characters long")
-    return unicodedata.normalize("NFKC", text).translate(_LOOKALIKES).strip()
+    # Not the whole text at once, which would read 10² as 102.
+    plain = (char if unicodedata.category(char) == "No" else unicodedata.normalize("NFKC", char) for char in text)
+    return "".join(plain).translate(_LOOKALIKES).strip()
 
 
 def confirms(value: object) -> bool:
@@ -77,4 +78,6 @@ def _words(text: str, unit: str, count: int) -> list[str]:
     for word in words:
         if re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", word):
             raise InputError(f"value: {word!r} may mean {word.replace(',', '')} or {word.replace(',', '.')}; type one")
-    return [word if "." in word or word.count(",") > 1 else re.sub(_TIGHT_COMMA, ".", word) for word in words]
+    if all("." in part for word in words if "," in word for part in word.split(",")):
+        return [part for word in words for part in word.split(",")]
+    return [word if "." in word or word.count(",") > 1 else word.replace(",", ".") for word in words]

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, get_args
 
 import msgspec
@@ -54,14 +55,14 @@ def _needs_no_bench(step: Step[Any]) -> bool:
 class Script:
     """`step` is what to do next, or None once there is a `record`. The log is changed in place."""
 
-    def __init__(self, steps: Callable[[], Steps[Any]], log: Log) -> None:
+    def __init__(self, steps: Callable[[], Steps[Any]], log: Log, *, live: str = "") -> None:
         self._steps, self.log = steps, log
         self.step: Step[Any] | None = None
         self.record: Any = None
         self.point: Point | None = None
         self.questions: dict[str, tuple[Question, Taken]] = {}  # those answered so far, by "point/key"
         self.completed = 0  # points
-        self._replay(None)
+        self._replay(log.takes.get(live))
 
     @property
     def place(self) -> tuple[str, int, str] | None:
@@ -80,7 +81,15 @@ class Script:
             self._replay(None)
 
     def correct(self, key: str, value: list[float] | str, *, live: bool) -> None:
-        """`live` says that the bench still stands as the present point left it."""
+        """`live` says that the bench still stands as the present point left it.
+
+        If the procedure can't go on from the value, its error is raised and nothing changes.
+        """
+        log = deepcopy(self.log)
+        Script(self._steps, log, live=self._take.point)._correct(key, value, live=True)
+        self._correct(key, value, live=live)
+
+    def _correct(self, key: str, value: list[float] | str, *, live: bool) -> None:
         question, taken = self.questions[key]
         taken.outcome = taken.outcome | {"values": value} if isinstance(question, AskNumbers) else value
         self._replay(self._take if live else None)

@@ -29,6 +29,8 @@ def _progress(source: str, procedure: dict[str, Any]) -> list[Text]:
     if prompt := procedure.get("prompt"):
         # Naming the position keeps a late answer from confirming the next question.
         answer = f"planckd send answer {source} {prompt.get('position') or ''}".rstrip()
+        if run_id := procedure.get("run_id"):
+            answer = f"planckd procedure follow {run_id}"
         return [_text(f"{step}: {prompt.get('text')}", "bold cyan"), _text(f"  {answer}", "cyan")]
     return [_text(f"{step}: {procedure.get('message')}", "cyan")] if procedure.get("state") == "running" else []
 

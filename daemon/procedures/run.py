@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from copy import deepcopy
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -107,9 +106,6 @@ class Run:
     def correct(self, key: str | None, value: object, operator: str | None) -> dict[str, Any]:
         script, key = self.script, self._question(key)
         clean, place = answers.read(script.questions[key][0], value), script.place
-        trial = Script(partial(self.loaded.procedure.steps, self.loaded.plan, self.state.facts), deepcopy(script.log))
-        if key in trial.questions:  # a value that the procedure can't go on from must change nothing
-            trial.correct(key, clean, live=False)
         discarded = len(script.log.discarded)
         script.correct(key, clean, live=self._stepping)
         self._note_answer(key, clean, operator)

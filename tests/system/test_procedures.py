@@ -86,3 +86,30 @@ def test_sigterm_and_a_full_disk_each_leave_the_source_safe(daemon, listener, so
     assert (ended["reason"], ended["safe"], source.setpoint) == ("storage", True, SAFE)
     limit_files(daemon.process.pid, None)
     wait_for(lambda: listener.command("procedure-list")["runs"][0]["reason"] == "storage")
+
+
+def test_the_command_line_starts_follows_and_fetches_a_run(daemon, listener, source, tmp_path):
+    def cli(command, *arguments, typed=""):
+        return planckd("procedure", command, "-c", daemon.config_file, *arguments, input=typed)
+
+    plan = tmp_path / "plan.toml"
+    plan.write_text(PLAN.replace("60", "600"))
+    refused = cli("start", plan)
+    assert (refused.returncode, f"{plan}: setpoints[2]" in refused.stderr) == (2, True)
+
+    plan.write_text(PLAN.replace(", 60", ""), encoding="utf-16")
+    started = cli("start", plan, "--lang", "zh", "--set", "device.serial=007", typed="nonsense\n\n")
+    run_id = started.stdout.strip()
+    assert started.returncode == 0
+    assert all(words in started.stderr for words in ("confirm with 'center'", "上部", "仍在继续"))
+    assert cli("answer", "top").stdout == "Confirmed.\n"
+    assert cli("abort").returncode == 0
+    listener.wait("procedure", state="aborted")
+    assert cli("list").stdout == f"{run_id}  source-survey  main  0/1 points  aborted  operator\n"
+    assert cli("show", "-o", tmp_path / "record.toml").returncode == 1
+
+    assert "The run is complete." in cli("resume", typed="\n" * 7).stderr
+    assert cli("show", run_id, "-o", tmp_path / "record.toml").returncode == 0
+    assert tomllib.loads((tmp_path / "record.toml").read_text())["device"]["serial"] == "007"
+    assert planckd("evaluate", tmp_path / "record.toml").returncode == 0
+    assert source.setpoint == SAFE

@@ -1,0 +1,208 @@
+"""`planckd procedure`"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from planckd.adapters.documents import load_toml, read_text
+from planckd.adapters.mqtt.client import BenchClient
+from planckd.core.errors import InputError, OperationError
+from planckd.daemon import requests
+from planckd.daemon.cli import printable
+from planckd.daemon.cli._follow import Follower, ask, spelled
+from planckd.daemon.cli._options import as_client
+from planckd.daemon.config import Config
+from planckd.daemon.procedures import plans
+
+_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
+_run_option = click.option("--run", "run_id", metavar="ID", help="Where several are in progress.")
+_run_argument = click.argument("run_id", metavar="[ID]", required=False)
+_operator = click.option("--operator", envvar="PLANCKD_OPERATOR", help="Your name, for the record.")
+_lang = click.option("--lang", type=click.Choice(["en", "zh"]), default="en", help="Of progress and prompts.")
+_detach = click.option("--detach", is_flag=True, help="Print the run's id and return, without following it.")
+_as_json = click.option("--json", "as_json", is_flag=True, help="Print the daemon's reply.")
+
+
+@click.group()
+def procedure() -> None:
+    """Run a calibration procedure on the bench, and fetch its record."""
+
+
+@procedure.command()
+@as_client
+@click.argument("plan")
+@click.option("--stored", is_flag=True, help="PLAN names a plan in the daemon's bench.plans_dir.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=TEXT", help="Replace a text, as in device.serial=A17.")
+@_operator
+@_lang
+@_detach
+def start(
+    config: Config, plan: str, stored: bool, settings: tuple[str, ...], operator: str | None, lang: str, detach: bool
+) -> None:
+    """Start the plan in a file, show its progress, and take answers from the terminal."""
+    if any("=" not in each for each in settings):
+        raise InputError("--set: write KEY=TEXT, as in device.serial=A17")
+    overrides = {key.strip(): text for key, _, text in (each.partition("=") for each in settings)}
+    fields = {"name": plan} if stored else {"plan": _checked(Path(plan), overrides, config)}
+    _begin(config, "procedure-start", fields | {"set": overrides}, operator, None if detach else lang)
+
+
+def _checked(path: Path, overrides: dict[str, str], config: Config) -> str:
+    load_toml(path)  # for its advice on syntax
+    text = read_text(path)
+    try:
+        if len(json.dumps([text, overrides], ensure_ascii=False).encode()) > (limit := requests.MAX_BYTES - 1024):
+            raise InputError(f"is larger than the limit of {limit:,} bytes for a plan")
+        plans.check(plans.load(text, overrides), config)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return text
+
+
+@procedure.command()
+@as_client
+@_run_argument
+@_operator
+@_lang
+@_detach
+def resume(config: Config, run_id: str | None, operator: str | None, lang: str, detach: bool) -> None:
+    """Go on with a stopped run, by default the newest, from its interrupted point."""
+    _begin(config, "procedure-resume", {"run_id": run_id}, operator, None if detach else lang)
+
+
+def _begin(config: Config, command: str, fields: dict[str, Any], operator: str | None, lang: str | None) -> None:
+    with BenchClient(config.mqtt, config.bench.id) as client:
+        client.require_online()
+        client.subscribe("procedure")
+        reply = ask(client, command, operator=operator, **fields)
+        click.echo(printable(reply["run_id"]))
+        if lang:
+            Follower(client, reply["run_id"], lang, operator).follow(since=reply["time"])
+
+
+@procedure.command()
+@as_client
+@_run_argument
+@_operator
+@_lang
+def follow(config: Config, run_id: str | None, operator: str | None, lang: str) -> None:
+    """Show a run's progress again, and take its answers."""
+    with BenchClient(config.mqtt, config.bench.id) as client:
+        client.require_online()
+        run = ask(client, "procedure-show", run_id=run_id)
+        if run["state"] != "running":
+            raise OperationError(f"run {run['run_id']} is not in progress. {run['message']}")
+        client.subscribe(f"source/{run['sources'][0]}/procedure" if run["sources"] else "procedure")
+        Follower(client, run["run_id"], lang, operator).follow()
+
+
+@procedure.command(context_settings=_NEGATIVE_NUMBERS)
+@as_client
+@click.argument("words", nargs=-1, metavar="[VALUE]...")
+@_run_option
+@click.option("--prompt", metavar="ID", help="Only if this is still the question.")
+@_operator
+def answer(
+    config: Config, words: tuple[str, ...], run_id: str | None, prompt: str | None, operator: str | None
+) -> None:
+    """Answer the waiting prompt. With no value, confirm it."""
+    reply = _once(config, "answer", value=_typed(words), run_id=run_id, prompt=prompt, operator=operator)
+    click.echo(printable("Confirmed." if reply.get("value") is None else f"Taken as {spelled(reply['value'])}."))
+
+
+@procedure.command(context_settings=_NEGATIVE_NUMBERS)
+@as_client
+@click.argument("words", nargs=-1, required=True, metavar="VALUE...")
+@click.option("--key", help="The answer's key, as `show` lists it. Default: the newest answer.")
+@click.option("--run", "run_id", metavar="ID", help="Default: the run in progress, or else the newest.")
+@_operator
+def correct(config: Config, words: tuple[str, ...], key: str | None, run_id: str | None, operator: str | None) -> None:
+    """Replace a mistyped answer. Both stay in the record."""
+    reply = _once(config, "procedure-correct", value=_typed(words), key=key, run_id=run_id, operator=operator)
+    lines = [f"{reply['key']} of run {reply['run_id']} is now {spelled(reply['value'])}."]
+    if reply["retake"]:
+        lines.append(f"This changes the run's course from point {reply['retake']}; a stopped run needs `resume`.")
+    elif reply.get("revision"):
+        lines.append(f"Its record is now at revision {reply['revision']}; fetch it again with `show -o`.")
+    click.echo(printable("\n".join(lines)))
+
+
+@procedure.command()
+@as_client
+@_run_argument
+@_operator
+def abort(config: Config, run_id: str | None, operator: str | None) -> None:
+    """Stop a run, and return its sources to their safe setpoints. It can be resumed."""
+    with BenchClient(config.mqtt, config.bench.id) as client:
+        client.require_online()
+        run_id = run_id or ask(client, "procedure-show")["run_id"]
+        ask(client, "abort", run_id=run_id, operator=operator)
+    click.echo(printable(f"Run {run_id} is stopping. `planckd procedure resume {run_id}` goes on with it."))
+
+
+@procedure.command("list")
+@as_client
+@click.option("--plans", "of_plans", is_flag=True, help="List the stored plans instead.")
+@click.option("--count", type=click.IntRange(1, 200), default=20, show_default=True)
+@click.option("--before", metavar="ID", help="Only runs older than this one.")
+@_as_json
+def list_(config: Config, of_plans: bool, count: int, before: str | None, as_json: bool) -> None:
+    """List the runs, newest first."""
+    if of_plans:
+        entries = _once(config, "procedure-plans")["plans"]
+        lines = [f"{each['name']}  {each['error'] or each['procedure']}" for each in entries]
+    else:
+        entries = _once(config, "procedure-list", count=count, before=before)["runs"]
+        lines = [_line(each) for each in entries]
+    if as_json:
+        click.echo(json.dumps(entries, ensure_ascii=False))
+    else:
+        click.echo(printable("\n".join(lines)) or "There are none.", err=not lines)
+
+
+@procedure.command()
+@as_client
+@_run_argument
+@click.option("-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="Save the record here.")
+@click.option("--revision", type=click.IntRange(1), help="An earlier record of a corrected run.")
+@_as_json
+def show(config: Config, run_id: str | None, output: Path | None, revision: int | None, as_json: bool) -> None:
+    """Print a complete run's record, or how far another has come. Default: the one in progress, or the newest."""
+    run = _once(config, "procedure-show", run_id=run_id, revision=revision)
+    if output:
+        if run["record"] is None:
+            raise OperationError(f"run {run['run_id']} has no record, as it isn't complete. {run['message']}")
+        output.write_text(run["record"], encoding="utf-8")
+    if as_json:
+        click.echo(json.dumps(run, ensure_ascii=False))
+    elif run["record"] is not None and not output:
+        click.echo(printable(_line(run)), err=True)
+        click.echo(run["record"].encode(), nl=False)  # TOML is UTF-8, whatever the locale
+    else:
+        answers = [
+            f"  {each['key']} = {spelled(each['value'])}{'  (superseded)' * each['superseded']}"
+            for each in run["answers"]
+        ]
+        click.echo(printable("\n".join(filter(None, [_line(run), run["message"], *answers, *run["notes"]]))))
+
+
+def _line(run: dict[str, Any]) -> str:
+    if "procedure" not in run:
+        return f"{run['run_id']}  {run['message']}"
+    outcome = run["verdict"] or run["reason"] or ""
+    sources, points = ",".join(run["sources"]), f"{run['completed']}/{run['points']} points"
+    return f"{run['run_id']}  {run['procedure']}  {sources}  {points}  {run['state']}  {outcome}".rstrip()
+
+
+def _typed(words: tuple[str, ...]) -> str | None:
+    if option := next((word for word in words if word.startswith("--")), None):
+        raise click.NoSuchOption(option)
+    return " ".join(words) or None
+
+
+def _once(config: Config, command: str, **fields: object) -> dict[str, Any]:
+    with BenchClient(config.mqtt, config.bench.id) as client:
+        client.require_online()
+        return ask(client, command, **fields)
