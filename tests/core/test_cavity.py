@@ -31,6 +31,10 @@ def test_the_standard_error_is_the_scatter_about_the_formula():
     assert abs(statistics.mean(scores)) < 3 / math.sqrt(50)
     assert 0.75 < statistics.stdev(scores) < 1.25
     assert 27 <= sum(abs(score) <= 1 for score in scores) <= 41  # 68 % of 50 is 34
+    # A ray's sum is 1 − 0.1ⁿ, and its number of strikes n is geometric, so its variance is known too.
+    first, second = (0.1 * power / (1 - 0.9 * power) for power in (0.1, 0.1**2))
+    exact = math.sqrt((second - first**2) / 10_000)
+    assert statistics.mean(error for _, error in runs) == pytest.approx(exact, rel=0.03)
 
 
 def zonal(shape, emissivity, spot, radiance, zones=200):

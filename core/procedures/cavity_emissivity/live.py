@@ -85,6 +85,8 @@ def check(plan: CavityPlan, bench: BenchFacts) -> list[str]:
 
 def steps(plan: CavityPlan, bench: BenchFacts) -> Steps[CavityRecord]:
     pair, positions, profile = plan.thermocouples, plan.positions(), []
+    source = bench.sources[plan.source]
+    window = source.rules.stability.window if source.control else 0  # setting a source calls for a fresh one
     for number, position in enumerate(positions, 1):
         place = f"{position:.10g} mm"
         yield from Point(
@@ -92,12 +94,16 @@ def steps(plan: CavityPlan, bench: BenchFacts) -> Steps[CavityRecord]:
             title=Words(f"{place} from the bottom", f"距腔底 {place}"),
             number=number,
             of=len(positions),
-            seconds=pair.wait + pair.readings * pair.spacing,
+            seconds=max(pair.wait, window) + pair.readings * pair.spacing,
         )
-        yield from SetSource(source=plan.source, value=plan.setpoint)
+        # A controlled source is left at `safe` by an interruption. One set by hand would settle afresh every time.
+        if number == 1 or source.control:
+            yield from SetSource(source=plan.source, value=plan.setpoint)
         yield from Confirm(text=_move(place) if position else _INSERT)
-        yield from Stable(source=plan.source)
+        if number == 1:  # the thermocouple can't settle before the source has
+            yield from Stable(source=plan.source)
         yield from Wait(seconds=pair.wait, text=Words("The moving thermocouple is settling", "等待移动热电偶稳定"))
+        yield from Stable(source=plan.source)
         readings = yield from _read(pair, plan.source)
         profile.append(Position(position=position, **readings))
     return CavityRecord(
@@ -109,7 +115,7 @@ def steps(plan: CavityPlan, bench: BenchFacts) -> Steps[CavityRecord]:
         profile=profile,
         profile_uncertainty=plan.profile_uncertainty,
         step=plan.step,
-        stability_limit=bench.sources[plan.source].rules.stability.limit,
+        stability_limit=source.rules.stability.limit,
         setpoint=plan.setpoint,
         monte_carlo=plan.monte_carlo,
     )
