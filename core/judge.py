@@ -396,6 +396,15 @@ class Judge:
         self._drop_window(now)
         return [*self._hold(now, self._resuming(now)), done]
 
+    def turn_away(self, now: float) -> list[Event]:
+        """A person is about to aim the pyrometer at another source. Nothing is judged until it is back."""
+        events = self.abort_uniformity(now, "the pyrometer is needed elsewhere") if self._aim.run else []
+        if self._aim.recenter:
+            return events
+        self._aim.recenter = recenter(now)
+        self._drop_window(now)
+        return [*events, *self._hold(now, "off-center"), self._aim.recenter]
+
     def abort_uniformity(self, now: float, why: str) -> list[Event]:
         message = f"The run was aborted: {why.rstrip('.')}."
         events = self._aim.abort(now, message)

@@ -40,7 +40,7 @@ class Sources:
         self.prompts: dict[str, dict[str, Any]] = {}  # the progress of each run that waits for an answer
         self._taken: set[str] = set()  # by a procedure, which asks for their aiming itself
         self._alerts, self._checkpoints, self._now = alerts, checkpoints, now
-        self._prompt_ids = (f"{run}-{number}" for number in itertools.count(1))
+        self.prompt_ids = (f"{run}-{number}" for number in itertools.count(1))
         self._digests: dict[str, bytes] = {}
         self._readers: dict[str, list[Judge]] = {}
         self._settings: dict[str, Settings] = {}
@@ -159,7 +159,7 @@ class Sources:
         if source in self._taken:
             return []
         return self.progress(
-            f"source/{source}", [source], aiming_progress(source, step, next(self._prompt_ids)), step.at
+            f"source/{source}", [source], aiming_progress(source, step, next(self.prompt_ids)), step.at
         )
 
     def _dismiss(self, judge: Judge, reason: str, message: str) -> list[Note]:

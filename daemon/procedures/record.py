@@ -1,5 +1,6 @@
 """What the runner adds to a procedure's record."""
 
+from collections.abc import Collection
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -8,8 +9,9 @@ from msgspec.structs import replace
 from planckd.adapters.documents import convert, load_toml
 from planckd.adapters.runs import RunState, RunStore
 from planckd.core.conversions import Certificate
+from planckd.core.errors import InputError
 from planckd.core.procedure import Procedure
-from planckd.core.records import Record, Run
+from planckd.core.records import Answer, Record, Run
 from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
 from planckd.daemon.config import Config
 
@@ -32,6 +34,25 @@ def overdue(config: Config, channels: list[str], today: date) -> list[str]:
             if isinstance(step, Certificate) and today > step.due:
                 notes.append(f"Certificate {step.number} of {channel} was due on {step.due}, before this run.")
     return notes
+
+
+def answer_key(answers: list[Answer], standing: Collection[str], key: str | None) -> str:
+    """Of the newest answer, or of the one meant; the point may be left out where that is unambiguous."""
+    if key is None:
+        matches = [answer.key for answer in answers if answer.key in standing][-1:]
+    else:
+        matches = [key] if key in standing else [each for each in standing if each.endswith(f"/{key}")]
+    if len(matches) != 1:
+        problem = "is ambiguous" if matches else "matches no answer that stands"
+        raise InputError(f"key: {key or ''!r:.100} {problem}; there are: {', '.join(matches or standing) or 'none'}")
+    return matches[0]
+
+
+def retire(answers: list[Answer], standing: Collection[str]) -> None:
+    """Only the newest answer to a question on the course that the run finally took stands."""
+    newest = {answer.key: answer for answer in answers}
+    for answer in answers:
+        answer.superseded = answer.key not in standing or newest[answer.key] is not answer
 
 
 def stamped(record: Record, state: RunState, bench: str, revision: int) -> Record:

@@ -1,7 +1,7 @@
 """One run, from its start or resumption until it has ended and its sources are safe."""
 
-import itertools
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +42,6 @@ class Run:
         self.script = Script(partial(loaded.procedure.steps, loaded.plan, state.facts), state.log)
         self._engine, self._store, self._safety = engine, store, safety
         self._progress = Progress(engine, state, loaded.procedure.title)
-        self._prompt_ids = (f"{state.id}-{engine.journal.run}-{engine.procedures.count()}" for _ in itertools.count())
         self._work: Work[None] | None = None
         self._waiting: Waiting | None = None
         self._stepping = False
@@ -104,7 +103,7 @@ class Run:
         return prompt.value.values if isinstance(prompt.value, Typed) else prompt.value
 
     def correct(self, key: str | None, value: object, operator: str | None) -> dict[str, Any]:
-        script, key = self.script, self._question(key)
+        script, key = self.script, record.answer_key(self.state.answers, self.script.questions, key)
         clean, place = answers.read(script.questions[key][0], value), script.place
         discarded = len(script.log.discarded)
         script.correct(key, clean, live=self._stepping)
@@ -137,13 +136,13 @@ class Run:
             if self.bench.now() > waiting.deadline:
                 raise StopError("timeout", f"time ran out at: {waiting.text.en}")
             if waiting.prompt and not waiting.prompt.id:
-                waiting.prompt.id = next(self._prompt_ids)
+                waiting.prompt.id = next(self._engine.sources.prompt_ids)
             self._waiting = waiting
             if not self.ended:
                 self._progress.publish(self.script, waiting)
             return
 
-    def _guarded(self, action: Any) -> None:
+    def _guarded(self, action: Callable[[], None]) -> None:
         """Not even a bug in a procedure ends the daemon, or leaves a source hot."""
         try:
             action()
@@ -195,7 +194,7 @@ class Run:
             for note in record.overdue(self._engine.config, state.channels, record.local_date(self._time())):
                 bench.note(note)
             script.give(outcome)
-            if script.point is not point and script.point != point:
+            if script.point != point:
                 bench.settled.clear()
             self._save()
         self._work = self._finish()
@@ -205,7 +204,7 @@ class Run:
         while self._store.record_path(state.id, revision).exists():  # left by a crash; a record is never overwritten
             revision += 1
         state.finished = state.finished or self._time()
-        self._retire_answers()
+        record.retire(state.answers, self.script.questions)
         try:
             self._store.write_record(record.stamped(self.script.record, state, self._engine.config.bench.id, revision))
         except OperationError as error:
@@ -257,29 +256,11 @@ class Run:
             if judge.aiming and not judge.recentering:
                 self.bench.act(source, lambda judge, now: judge.abort_uniformity(now, "the procedure left it"))
 
-    def _question(self, key: str | None) -> str:
-        """The newest answer, or the one with this key; the point may be left out if that is unambiguous."""
-        known = self.script.questions
-        if key is None:
-            matches = [answer.key for answer in self.state.answers if answer.key in known][-1:]
-        else:
-            matches = [key] if key in known else [each for each in known if each.endswith(f"/{key}")]
-        if len(matches) != 1:
-            problem = "is ambiguous" if matches else "matches no answer that stands"
-            raise InputError(f"key: {key or ''!r:.100} {problem}; there are: {', '.join(matches or known) or 'none'}")
-        return matches[0]
-
     def _note_answer(self, key: str, value: object, operator: str | None) -> None:
         for answer in self.state.answers:
             answer.superseded |= answer.key == key
         operator = operator or self.loaded.plan.operator
         self.state.answers.append(Answer(key=key, value=value, time=self._time(), operator=operator))
-
-    def _retire_answers(self) -> None:
-        """Only the newest answer to a question on the course that the run finally took stands."""
-        newest = {answer.key: answer for answer in self.state.answers}
-        for answer in self.state.answers:
-            answer.superseded = answer.key not in self.script.questions or newest[answer.key] is not answer
 
     def _save(self) -> None:
         """The readings behind a step are committed first."""

@@ -1,6 +1,5 @@
 """All the runs on a bench: who holds what, and the commands that start, stop and fetch them."""
 
-import itertools
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -31,7 +30,6 @@ class Procedures:
     def __init__(self, engine: "Engine") -> None:
         self.store = RunStore(engine.journal.path.parent)
         self.runs: dict[str, Run] = {}
-        self.count = itertools.count(1).__next__
         self.hurried = False  # the daemon is stopping, and waits for no verdict
         self._engine, self._safety = engine, Safety(engine)
         self._orphans: dict[str, list[SafeSetpoint]] = {}  # by run that an earlier daemon left, and that is over
@@ -184,7 +182,7 @@ class Procedures:
             self.runs[run_id] = run
         if run.state.reason in ("fault", "storage") and run.script.step is None:
             raise OperationError(run.state.message)
-        return reply | {"revision": run.state.revision}
+        return reply | {"revision": run.state.revision if run.state.state == "done" else None}
 
     def find(self, run_id: str | None, source: str | None) -> Run | None:
         """The run in progress that a command means. None leaves the command to an aimed uniformity run."""

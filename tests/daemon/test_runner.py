@@ -1,5 +1,6 @@
 """The runner, on a stepped clock, with a small procedure of its own."""
 
+import dataclasses
 import shutil
 import tomllib
 from pathlib import Path
@@ -7,11 +8,12 @@ from pathlib import Path
 import pytest
 
 from planckd.adapters import runs
+from planckd.adapters.documents import convert
 from planckd.core import procedures
 from planckd.core.errors import OperationError
 from planckd.core.procedure import Procedure
 from planckd.core.records import Device, Plan, Record, Result
-from planckd.core.steps import AskChoice, AskNumbers, FivePoints, Point, Read, SetSource, Stable
+from planckd.core.steps import AskChoice, AskNumbers, FivePoints, Point, Read, SetSource, Stable, View
 from planckd.core.words import Words
 from support.stepped import TABLES, SteppedBench
 
@@ -394,4 +396,47 @@ def test_a_stored_run_of_version_1_resumes_and_gives_the_stored_record(bench):
     assert bench.command("procedure-resume")["ok"]
     record, sample = finish(bench, 60), tomllib.loads((SAMPLES / "record-1.toml").read_text(encoding="utf-8"))
     assert bench.writes == [60, 30]
-    assert record | {"date": sample["date"]} == sample
+    assert convert(record | {"date": sample["date"]}, ToyRecord) == convert(sample, ToyRecord)
+
+
+CERTIFIED = """port = "/dev/zero"
+convert.temperature = { type = "certificate", number = "C-9", due = 2026-01-31, corrections = [[0, 0], [100, 0]] }
+"""
+
+
+@pytest.mark.parametrize("tables", ["simulated = true\n" + TABLES.replace('port = "/dev/zero"\n', CERTIFIED)])
+def test_the_record_says_that_the_bench_is_simulated_and_a_certificate_overdue(bench):
+    start(bench)
+    run = finish(bench, 50, 60)["run"]
+    assert run["simulated"]
+    assert run["notes"] == [f"Certificate C-9 of {IR} was due on 2026-01-31, before this run."]
+
+
+@pytest.mark.parametrize("tables", [TABLES + '[sources.other]\nchannel = "bb.temperature"\n'])
+def test_a_pyrometer_turned_to_another_source_judges_nothing_and_vouches_for_nothing(bench, monkeypatch):
+    def turning(plan, _bench):
+        yield from Point(name="1", title=words("1"), number=1, of=1)
+        yield from Stable(source="main")
+        yield from View(source="other", channel=IR)
+        yield from Read(channels=(IR,), while_stable="main")
+
+    both = dataclasses.replace(TOY, steps=turning, check=lambda plan, bench: ["main", "other"])
+    monkeypatch.setattr(procedures, "find", lambda name: both)
+    bench.command("procedure-start", plan=PLAN)
+    answer(bench)
+    bench.until(lambda: any("can't read source other" in each["message"] for each in bench.all("procedure")))
+    bench.step(60)
+    assert bench.all("source/main/stability")[-1]["reason"] == "off-center"
+    assert bench.progress["prompt"]["position"] == "center"
+
+
+@pytest.mark.parametrize("tables", [TABLES.replace("control = { min = 25, max = 120, safe = 30 }", "")])
+def test_a_controller_that_is_only_read_must_show_the_setpoint_asked_for(bench):
+    bench.setpoint = 50.3
+    start(bench)
+    answer(bench)
+    bench.step(60)
+    assert bench.progress["message"] == "Waiting for bb to show 50 °C."
+    bench.setpoint = 50
+    assert answer(bench, 50)["key"] == "shown"
+    assert bench.writes == []

@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from planckd.adapters.simulator import Bench, Fluke418x, Heitronics, Source
+from planckd.adapters.simulator import Bench, Fluke418x, Grbl, Heitronics, Source
 from support import procedures
 from support.box import limit_files
 from support.daemon import Daemon, Listener, planckd
@@ -113,3 +113,34 @@ def test_the_command_line_starts_follows_and_fetches_a_run(daemon, listener, sou
     assert tomllib.loads((tmp_path / "record.toml").read_text())["device"]["serial"] == "007"
     assert planckd("evaluate", tmp_path / "record.toml").returncode == 0
     assert source.setpoint == SAFE
+
+
+def test_a_run_holds_the_stage_and_an_abort_sends_it_home(tmp_path, mosquitto, listener):
+    center, top, source = (-100, -50), (-100, -30), Source(50, lag=0.05, overshoot=0.001)
+    with Bench() as bench:
+        stage = bench.add("xy", Grbl(homing=True, at=(-7, -9), speed=300))
+        stage.carry(bench.add("kt19", Heitronics(source, noise=0.002)), {center: source})
+        bench.add("bb", Fluke418x(source))
+        extra = {"xy": {"travel": {"x": [-250, 0], "y": [-100, 0], "home": True}}}
+        extra["bb"] = {"control": {"min": SAFE, "max": 120}}
+        tables = bench.instruments_toml(extra, period="40ms", timeout="2s")
+        tables += f"""[sources.main]
+channel = "kt19.temperature"
+controller = "bb"
+stability = {{ window = "1s", interval = "1s", settle = "0s" }}
+uniformity = {{ stage = "xy", center = {list(center)}, radius = 20, dwell = "600ms" }}
+"""
+        with Daemon(tmp_path, mosquitto.url, tables) as daemon:
+            listener.wait("source/main/uniformity", reason="aiming")  # an automatic run, which must give way
+            run_id = procedures.start(listener, PLAN.replace(", 60", ""))
+            listener.wait("procedure", run_id=run_id, message="Measuring the top for 600ms. Keep the pyrometer still.")
+            assert "in use" in listener.command("aim")["error"]
+            assert listener.command("abort")["run_id"] == run_id
+            listener.wait("procedure", run_id=run_id, state="aborted")
+            wait_for(lambda: (stage.position, source.setpoint) == (center, SAFE))
+
+            since = listener.mark()
+            assert listener.command("procedure-resume")["ok"]
+            wait_for(lambda: stage.position == top)
+            assert procedures.follow(daemon, listener, run_id, since=since).progress["state"] == "done"
+            assert not any(each["prompt"] for each in listener.all("procedure"))
