@@ -103,6 +103,15 @@ class Record(Heading, kw_only=True):
     date: datetime.date | None = None
     run: Run | None = None
 
+    def overdue(self, *others: tuple[Words, datetime.date | None]) -> list[Words]:
+        """A warning for each standard, and each of `others`, that was past its due date on the record's date."""
+        dues = [*((Words(each.name, f"标准器 {each.name}"), each.due) for each in self.standards), *others]
+        return [
+            Words(f"{name.en} was past its due date, {due}.", f"{name.zh} 已超过有效期（{due}）。")
+            for name, due in dues
+            if due and self.date and due < self.date
+        ]
+
 
 class Result(Struct, kw_only=True):
     """A procedure adds its own keys: its points, with their budgets, limits and rules."""

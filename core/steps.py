@@ -23,6 +23,7 @@ T = TypeVar("T")
 class ChannelFacts(Struct, frozen=True):
     period: float
     resolution: float | None = None
+    certified: bool = False  # a certificate's corrections are already applied to it
 
 
 class SourceFacts(Struct, frozen=True):
@@ -35,6 +36,7 @@ class BenchFacts(Struct, frozen=True):
 
     sources: dict[str, SourceFacts]
     channels: dict[str, ChannelFacts]  # by "instrument.channel"
+    supplies: dict[str, float] = {}  # lamp supplies that planckd may drive, each with its greatest current
 
 
 class Step(Struct, Generic[T], frozen=True, kw_only=True):
@@ -137,3 +139,11 @@ class AskNumbers(Step[Typed], frozen=True, kw_only=True):
     high: float = 10_000
     alongside: tuple[str, ...] = ()
     while_stable: str | None = None
+
+
+class PreviousRecord(Step[dict[str, Any] | None], frozen=True, kw_only=True):
+    """The newest complete record of this procedure for `device.serial`, as plain data, at its newest revision."""
+
+    procedure: str
+    serial: str
+    passing: bool = False  # pass over records that gave no certificate

@@ -23,7 +23,7 @@ def check_stages(instruments: Mapping[str, Settings], sources: Mapping[str, Sour
                 f"{where}.uniformity.stage: source {other!r} has {rules.channel} on the stage {carrier!r}; "
                 "name that stage here too, with this source's center"
             )
-        if "moving" in getattr(instruments.get(rules.channel.partition(".")[0]), "channel_names", tuple)():
+        if hasattr(instruments.get(rules.channel.partition(".")[0]), "travel"):
             raise InputError(f"{where}.channel: a stage measures no temperature")
 
 

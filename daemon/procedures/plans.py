@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from planckd.adapters import runs
 from planckd.adapters.documents import convert
 from planckd.core import procedures
+from planckd.core.conversions import Certificate
 from planckd.core.errors import InputError
 from planckd.core.procedure import Procedure
 from planckd.core.records import Plan
@@ -38,7 +39,11 @@ def facts_of(config: Config) -> BenchFacts:
         control = config.instruments[rules.controller].control if rules.controller else None
         sources[name] = SourceFacts(rules, (control.min, control.max) if control else None)
     channels = {
-        f"{name}.{channel}": ChannelFacts(float(each.period), config.resolution_of(f"{name}.{channel}"))
+        f"{name}.{channel}": ChannelFacts(
+            float(each.period),
+            config.resolution_of(f"{name}.{channel}"),
+            certified=any(isinstance(step, Certificate) for step in each.steps_of(channel)),
+        )
         for name, each in config.instruments.items()
         for channel in each.channel_names()
     }
