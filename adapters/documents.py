@@ -125,15 +125,22 @@ def _explain(data: object, kind: Any, where: str) -> str:
         if key not in data and len(tagged) == 1:  # msgspec asks for the tag only where there is a choice
             options = list(tagged.values())
         elif not options:
-            wrong = f"can't be {data[key]!r:.100}" if key in data else "is missing"
-            return f"{_join(where, key)}: {wrong}; {suggest(str(data.get(key, '')), map(str, tagged))}"
+            wrong = _not_among(data[key], tagged) if key in data else f"is missing; {suggest('', map(str, tagged))}"
+            return f"{_join(where, key)}: {wrong}"
     for option in options:
         if inner := next(filter(None, _problems(data, option, where)), ""):
             return inner
         if typing.get_origin(option) is typing.Literal:
-            problem = f"can't be {data!r:.100}; {suggest(str(data), map(str, typing.get_args(option)))}"
+            problem = _not_among(data, typing.get_args(option))
     problem = re.sub(r"`([\w |]+)`", _name_types, problem.replace("Expected", "expected"))
     return f"{where}: {problem}" if where else problem
+
+
+def _not_among(value: object, choices: Iterable[object]) -> str:
+    spelled = {str(each): each for each in choices}
+    if (twin := spelled.get(str(value))) is not None:
+        return f'write "{twin}", in quotes' if isinstance(twin, str) else f"write {twin}, without quotes"
+    return f"can't be {value!r:.100}; {suggest(str(value), spelled)}"
 
 
 def _tag(kind: Any) -> str | int | None:

@@ -94,8 +94,11 @@ def xy_plot(
     return _svg(parts, width, height, f"{y_label}, {x_label}")
 
 
-def window_plot(samples: Sequence[object], limit: float, interval: float | None = None, *, lang: str) -> Markup:
-    """The band is `limit` wide and centred on the samples' range, so they fit it just when max − min passes."""
+def window_plot(samples: Sequence[object], limit: float | None, interval: float | None = None, *, lang: str) -> Markup:
+    """The band is `limit` wide and centred on the samples' range, so they fit it just when max − min passes.
+
+    Where nothing is judged, there is no limit and no band.
+    """
     values = [each if isinstance(each, int | float) else None for each in samples]
     if not (good := [value for value in values if value is not None]):
         return Markup()
@@ -106,7 +109,7 @@ def window_plot(samples: Sequence[object], limit: float, interval: float | None 
         Series(times, values, line=True),
         x_label=getattr(across, lang),
         y_label=getattr(Words("Temperature / °C", "温度 / °C"), lang),
-        band=(middle - limit / 2, middle + limit / 2),
+        band=None if limit is None else (middle - limit / 2, middle + limit / 2),
         width=410,
         height=180,
     )

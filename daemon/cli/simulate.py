@@ -19,6 +19,7 @@ from planckd.adapters.simulator.console import obey
 from planckd.adapters.simulator.thermal import POSITIONS
 from planckd.core.errors import InputError, OperationError
 from planckd.daemon.demo.interrupts import interrupts
+from planckd.daemon.demo.practice import write_plans
 
 _MAX_LINE = 1000
 _SHORTENED = """\
@@ -78,10 +79,13 @@ def simulate(
             configuration = _configuration(bench, broker, stability) + further
             path = bench.directory.absolute() / "simulated.toml"
             path.write_text(configuration, encoding="utf-8")
+            write_plans(bench.directory / "plans", sources)
         except OSError as error:
             raise OperationError(f"can't set up the bench: {error}") from None
         click.echo(configuration)
-        click.echo(f"Ready: planckd run -c {shlex.quote(str(path))}\nType help for commands; Ctrl-C ends.", err=True)
+        option = f"-c {shlex.quote(str(path))}"
+        click.echo(f"Ready: planckd run {option}\nPlans to try: planckd procedure list --plans {option}", err=True)
+        click.echo("Type help for commands; Ctrl-C ends.", err=True)
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading the terminal would stop the bench
         threading.Thread(target=_listen, args=(bench, sources), name="console", daemon=True).start()
         while not interrupted():
@@ -154,6 +158,7 @@ def _configuration(bench: Bench, broker: str, stability: str) -> str:
 id = "sim"
 simulated = true
 data_dir = {toml(str(bench.directory.absolute() / "data"))}
+plans_dir = {toml(str(bench.directory.absolute() / "plans"))}
 
 [mqtt]
 url = {toml(broker)}

@@ -7,6 +7,7 @@ from msgspec import Meta, field
 
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
+from planckd.core.plan_checks import check_known, check_setpoint
 from planckd.core.procedures.cavity_emissivity.record import (
     MAX_POSITIONS,
     MAX_READINGS,
@@ -58,20 +59,12 @@ class CavityPlan(Plan, kw_only=True):
 
 
 def check(plan: CavityPlan, bench: BenchFacts) -> list[str]:
-    if plan.source not in bench.sources:
-        raise InputError(
-            f"source: {plan.source!r:.100} is unknown; this bench has {', '.join(bench.sources) or 'none'}"
-        )
+    check_known("source", plan.source, bench.sources)
+    check_setpoint("setpoint", plan.setpoint, plan.source, bench)
     source, pair = bench.sources[plan.source], plan.thermocouples
-    if source.control and not source.control[0] <= plan.setpoint <= source.control[1]:
-        low, high = source.control
-        raise InputError(f"setpoint: {plan.setpoint:g} °C is outside the source's range of {low:g} to {high:g} °C")
-    if source.rules.setpoint not in (None, plan.setpoint):
-        raise InputError(f"setpoint: the configuration holds this source at {source.rules.setpoint:g} °C")
     for key, channel in (("moving", pair.moving), ("fixed", pair.fixed)):
-        if channel is not None and channel not in bench.channels:
-            known = ", ".join(bench.channels)
-            raise InputError(f"thermocouples.{key}: {channel!r:.100} is unknown; this bench has {known}")
+        if channel is not None:
+            check_known(f"thermocouples.{key}", channel, bench.channels)
     if pair.moving is not None and pair.moving == pair.fixed:
         raise InputError("thermocouples.moving: is the same channel as fixed")
     if pair.moving == source.rules.channel:

@@ -170,11 +170,7 @@ def _band(coating: Coating, profile_uncertainty: float, estimates: Sequence[tupl
 
 
 def _warnings(record: CavityRecord, result: CavityResult) -> list[Words]:
-    warnings = [
-        Words(f"{each.name} was past its due date, {each.due}.", f"标准器 {each.name} 已超过有效期（{each.due}）。")
-        for each in record.standards
-        if each.due and record.date and each.due < record.date
-    ]
+    warnings = record.overdue()
     if not within(result.fixed_range, result.stability_limit):
         moved, limit = f"{result.fixed_range:g} °C", f"{result.stability_limit:g} °C"
         warnings.append(

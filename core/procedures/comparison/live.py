@@ -16,6 +16,7 @@ from planckd.core.procedures.comparison.record import (
     Transfer,
 )
 from planckd.core.procedures.comparison.result import REPEATS
+from planckd.core.procedures.comparison.stored import look_up
 from planckd.core.radiometry import ends
 from planckd.core.rules import SourceRules
 from planckd.core.steps import AskNumbers, BenchFacts, FivePoints, Point, Read, SetSource, Stable, Steps, View, Wait
@@ -40,20 +41,22 @@ _BETWEEN = Words("Waiting between the two readings of the source.", "等待对�
 
 
 def steps(plan: ComparisonPlan, bench: BenchFacts) -> Steps[ComparisonRecord]:
-    points = []
+    points, stored = [], None
     for number, point in enumerate(plan.points, 1):
         run = _PointRun(plan, bench, point, wiring(plan, point))
         title = f"{point.setpoint:g} °C, {run.band} µm"
         yield from Point(
             name=str(number), title=Words(title, title), number=number, of=len(plan.points), seconds=run.seconds
         )
-        points.append((yield from run.take()))
+        if number == 1 and plan.laboratory_serial is not None:
+            stored = yield from look_up(plan, plan.laboratory_serial)
+        points.append((yield from run.take(stored.points[number - 1] if stored else point)))
     return ComparisonRecord(
         **plan.heading(),
         location=plan.location,
         resolution=plan.resolution,
         identical_apertures=plan.identical_apertures,
-        laboratory_record=plan.laboratory_record,
+        laboratory_record=stored.origin if stored else plan.laboratory_record,
         device=plan.device,
         standard=StandardSource(**_keys(plan.standard, StandardSource)),
         transfer=Transfer(**_keys(plan.transfer, Transfer)),
@@ -93,12 +96,13 @@ class _PointRun:
         moves, turns = (4, 4) if self.wired.standard else (1, 2)
         return settle + five + moves * self.pause + (REPEATS + turns * plan.readings) * plan.spacing
 
-    def take(self) -> Steps[Observations]:
+    def take(self, earlier: Observations | PlannedPoint) -> Steps[Observations]:
+        """`earlier` may hold the laboratory's readings."""
         plan, point, standard = self.plan, self.point, self.wired.standard
         if standard is None:
-            reference = point.reference or (yield from AskNumbers(key="reference", text=_EARLIER_REFERENCE)).values
+            reference = earlier.reference or (yield from AskNumbers(key="reference", text=_EARLIER_REFERENCE)).values
             on_standard = (
-                point.transfer_on_standard
+                earlier.transfer_on_standard
                 or (yield from AskNumbers(key="transfer-on-standard", text=_EARLIER_TRANSFER)).values
             )
         for name in self.sources:

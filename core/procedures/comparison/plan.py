@@ -6,6 +6,7 @@ from msgspec import Meta, Struct
 
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
+from planckd.core.plan_checks import check_known, check_setpoint
 from planckd.core.procedures.comparison.record import (
     MAX_POINTS,
     Conditions,
@@ -51,6 +52,7 @@ class ComparisonPlan(Plan, kw_only=True):
     transfer: PlannedTransfer
     points: Annotated[list[PlannedPoint], Meta(min_length=1, max_length=MAX_POINTS)]
     laboratory_record: LaboratoryRecord | None = None
+    laboratory_serial: str | None = None  # the `device.serial` of the stored record with the standard's readings
     readings: Annotated[int, Meta(ge=1, le=100)] = 3  # at each of the four turns
     spacing: Duration = Duration(10)  # between readings
     pause: Duration = Duration(30)  # at least, after the pyrometer has moved
@@ -78,7 +80,7 @@ def instrument(channel: str) -> str:
 def check(plan: ComparisonPlan, bench: BenchFacts) -> list[str]:
     _check_names(plan, bench)
     if plan.location == "laboratory":
-        _refuse(plan, "", ("laboratory_record",), 'is for location = "on-site" only')
+        _refuse(plan, "", ("laboratory_record", "laboratory_serial"), 'is for location = "on-site" only')
     else:
         _refuse(plan.standard, "standard.", ("source", "reference_channel"), "can't be used on site")
     sources = [plan.source]
@@ -89,7 +91,7 @@ def check(plan: ComparisonPlan, bench: BenchFacts) -> list[str]:
         (_check_laboratory if plan.location == "laboratory" else _check_on_site)(plan, point, where)
         _check_reading(plan, point, where, bench)
         for name in filter(None, (plan.source, wired.standard)):
-            _check_setpoint(name, point.setpoint, where, bench)
+            check_setpoint(f"{where}.setpoint", point.setpoint, name, bench)
             _check_stage(name, wired.transfer, where, bench)
             sources.append(name)
     return list(dict.fromkeys(sources))
@@ -108,8 +110,8 @@ def _check_names(plan: ComparisonPlan, bench: BenchFacts) -> None:
         channels[f"points[{n}].transfer_channel"] = point.transfer_channel
     for named, known in ((sources, bench.sources.keys()), (channels, bench.channels.keys())):
         for key, name in named.items():
-            if name is not None and name not in known:
-                raise InputError(f"{key}: {name!r:.100} isn't on this bench, which has {', '.join(known) or 'none'}")
+            if name is not None:
+                check_known(key, name, known)
     for key, name in sources.items():
         if key != "source" and name == plan.source:
             raise InputError(f"{key}: {name!r} is the source under test, which can't be its own standard")
@@ -132,6 +134,12 @@ def _check_on_site(plan: ComparisonPlan, point: PlannedPoint, where: str) -> Non
     _refuse(point, f"{where}.", ("standard_source", "reference_channel"), "can't be used on site")
     if plan.transfer.drift_limit is None:
         _require(point, where, ("drift_limit",), "on site, give it here or under [transfer]")
+    if plan.laboratory_serial is not None:
+        stored = "comes from the stored record that laboratory_serial names; remove one of them"
+        _refuse(plan, "", ("laboratory_record",), stored)
+        _refuse(point, f"{where}.", ("reference", "transfer_on_standard"), stored)
+        if point.transfer_name is None:
+            _require(plan.transfer, "transfer", ("name",), "the stored readings must be this same pyrometer's")
 
 
 def _check_reading(plan: ComparisonPlan, point: PlannedPoint, where: str, bench: BenchFacts) -> None:
@@ -152,15 +160,6 @@ def _check_reading(plan: ComparisonPlan, point: PlannedPoint, where: str, bench:
         _require(
             point, where, unseen, f"source {plan.source!r} is judged by its own controller, which can't measure it"
         )
-
-
-def _check_setpoint(name: str, t: float, where: str, bench: BenchFacts) -> None:
-    facts = bench.sources[name]
-    if facts.control and not facts.control[0] <= t <= facts.control[1]:
-        low, high = facts.control
-        raise InputError(f"{where}.setpoint: {t:g} °C is outside the {low:g} to {high:g} °C allowed for {name!r}")
-    if facts.rules.setpoint not in (None, t):
-        raise InputError(f"{where}.setpoint: source {name!r} is fixed at {facts.rules.setpoint:g} °C")
 
 
 def _check_stage(name: str, transfer: str, where: str, bench: BenchFacts) -> None:

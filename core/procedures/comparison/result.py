@@ -179,14 +179,8 @@ def _shortened(point: Observations) -> bool:
 
 
 def _lapses(record: ComparisonRecord) -> Iterator[Words]:
-    if record.date is None:
-        return
-    for each in record.standards:
-        if each.due and each.due < record.date:
-            yield Words(
-                f"{each.name} was past its due date, {each.due}.", f"标准器 {each.name} 已超过有效期（{each.due}）。"
-            )
-    if record.laboratory_record:
+    yield from record.overdue()
+    if record.date and record.laboratory_record:
         age, days = (record.date - record.laboratory_record.date).days, record.transfer.drift_days
         if age > days:
             yield Words(

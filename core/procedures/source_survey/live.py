@@ -7,6 +7,7 @@ from msgspec.structs import astuple
 
 from planckd.core.errors import InputError
 from planckd.core.limits import DIGITS, default_limit, within
+from planckd.core.plan_checks import check_known, check_setpoint
 from planckd.core.procedures.source_survey.record import (
     MAX_POINTS,
     Amount,
@@ -55,21 +56,15 @@ class SurveyPlan(Plan, kw_only=True):
 
 
 def check(plan: SurveyPlan, bench: BenchFacts) -> list[str]:
-    if (source := bench.sources.get(plan.source)) is None:
-        known = f"choose from {', '.join(bench.sources)}" if bench.sources else "the bench has none"
-        raise InputError(f"source: {plan.source!r:.100} is unknown; {known}")
+    check_known("source", plan.source, bench.sources)
     if any(plan.uncertainties()) and plan.thermometers.repeatability is None:
         raise InputError("thermometers.repeatability: is missing; with source_uncertainty, a plan must state it")
-    rules, setpoints = source.rules, plan.temperatures()
+    rules, setpoints = bench.sources[plan.source].rules, plan.temperatures()
     for number, t in enumerate(setpoints, 1):
         key = "range" if plan.range else f"setpoints[{number}]"
         if t in setpoints[: number - 1]:
             raise InputError(f"{key}: {t:g} °C is given twice")
-        if source.control and not source.control[0] <= t <= source.control[1]:
-            low, high = source.control
-            raise InputError(f"{key}: {t:g} °C is outside the control range of {plan.source}, {low:g} to {high:g} °C")
-        if rules.setpoint is not None and t != rules.setpoint:
-            raise InputError(f"{key}: source {plan.source} is configured with the fixed setpoint {rules.setpoint:g} °C")
+        check_setpoint(key, t, plan.source, bench)
         for resolution, own in zip(
             _resolutions(rules, bench), (rules.stability.limit, rules.uniformity.limit), strict=True
         ):

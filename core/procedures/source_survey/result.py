@@ -146,12 +146,7 @@ def _shortened(record: SurveyRecord) -> bool:
 
 
 def _warnings(record: SurveyRecord) -> Iterator[Words]:
-    for standard in record.standards:
-        if record.date and standard.due and standard.due < record.date:
-            yield Words(
-                f"The standard {standard.name} was due for calibration on {standard.due}.",
-                f"标准器 {standard.name} 已超过有效期（{standard.due}）。",
-            )
+    yield from record.overdue()
     for point in record.points:
         t, limit = point.setpoint, default_limit(point.setpoint)
         if point.oscillating:

@@ -72,5 +72,5 @@ def assumptions(thermometer: Described, limits: CorrectionLimits) -> Iterator[Wo
         if getattr(limits, key) is None:
             yield Words(f"{name.en}, ±{value:g} {unit}", f"{name.zh}，±{value:g} {unit}")
     if thermometer.detector_temperature is None:
-        label = thermometer.label
+        label = thermometer.title
         yield Words(f"{label}: the detector is at room temperature", f"{label}：探测器温度取环境温度")

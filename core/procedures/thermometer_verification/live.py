@@ -1,7 +1,5 @@
 """The plan, and the steps that take every thermometer through each setpoint."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
 from statistics import fmean
 from typing import Annotated, Any
 
@@ -12,6 +10,7 @@ from planckd.core.durations import Duration
 from planckd.core.errors import InputError
 from planckd.core.events import Stability
 from planckd.core.limits import default_max_offset, within
+from planckd.core.plan_checks import check_known, check_setpoint
 from planckd.core.procedures.thermometer_verification.emissivity import DEFAULT_LIMITS, mismatch
 from planckd.core.procedures.thermometer_verification.point import NO_MPE
 from planckd.core.procedures.thermometer_verification.record import (
@@ -53,7 +52,6 @@ class VerificationPlan(Plan, kw_only=True):
     source: str
     setpoints: Annotated[list[Celsius], Meta(min_length=1, max_length=MAX_SETPOINTS)]
     reference: str | None = None  # the channel that the certificate corrects; default: the controller's display
-    reference_uncorrected: bool = False  # the lab's word that no conversion already corrects `reference`
     certificate: SourceCertificate
     certificate_emissivity: Emissivity
     correction_limits: CorrectionLimits = field(default_factory=CorrectionLimits)
@@ -65,14 +63,12 @@ class VerificationPlan(Plan, kw_only=True):
 
 
 def check(plan: VerificationPlan, bench: BenchFacts) -> list[str]:
-    _known("source", plan.source, bench.sources)
-    control = bench.sources[plan.source].control
+    check_known("source", plan.source, bench.sources)
     for number, setpoint in enumerate(plan.setpoints, 1):
         where = f"setpoints[{number}]"
         if setpoint in plan.setpoints[: number - 1]:
             raise InputError(f"{where}: {setpoint:g} °C is listed twice")
-        if control and not control[0] <= setpoint <= control[1]:
-            raise InputError(f"{where}: {setpoint:g} °C is outside the control range, {control[0]:g} to {control[1]:g}")
+        check_setpoint(where, setpoint, plan.source, bench)
         try:
             plan.certificate.at(setpoint)
         except ValueError as error:
@@ -94,13 +90,6 @@ def check(plan: VerificationPlan, bench: BenchFacts) -> list[str]:
     return [plan.source]
 
 
-def _known(key: str, name: str, known: Iterable[str]) -> None:
-    if name not in (names := list(known)):
-        nearest = get_close_matches(name[:100], names, n=1)
-        advice = f"did you mean {nearest[0]!r}?" if nearest else f"the bench has {', '.join(names) or 'none'}"
-        raise InputError(f"{key}: {name!r:.100} is unknown; {advice}")
-
-
 def _reference(plan: VerificationPlan, bench: BenchFacts) -> str | None:
     """None for a source whose display only an operator can read."""
     if plan.reference is not None:
@@ -112,17 +101,26 @@ def _reference(plan: VerificationPlan, bench: BenchFacts) -> str | None:
 def _check_reference(plan: VerificationPlan, bench: BenchFacts) -> None:
     if (channel := _reference(plan, bench)) is None:
         return
-    _known("reference", channel, bench.channels)
-    corrects = any(correction for _, correction, _ in plan.certificate.table)
-    if corrects and plan.reference is not None and not plan.reference_uncorrected:
+    check_known("reference", channel, bench.channels)
+    if bench.channels[channel].certified and any(correction for _, correction, _ in plan.certificate.table):
         raise InputError(
-            f"reference: {channel} might be corrected twice. If a conversion in the configuration applies this "
-            "certificate, make the corrections in certificate.table 0; if not, set reference_uncorrected = true"
+            f"reference: {channel} would be corrected twice, since a conversion in the configuration already applies "
+            "a certificate to it. Remove that conversion, or make the corrections in certificate.table 0"
         )
+    if channel == f"{bench.sources[plan.source].rules.controller}.temperature":
+        return
+    # A controller's display comes to the setpoint. Another thermometer is off by its correction.
+    for number, setpoint in enumerate(plan.setpoints, 1):
+        try:
+            plan.certificate.at(setpoint - plan.certificate.at(setpoint)[0], setpoint)
+        except ValueError as error:
+            raise InputError(f"setpoints[{number}]: {channel} would be off by its correction, and {error}") from None
 
 
 def _check_channel(thermometer: Planned, channel: str, bench: BenchFacts, prefix: str) -> None:
-    _known(f"{prefix}channel", channel, bench.channels)
+    check_known(f"{prefix}channel", channel, bench.channels)
+    if bench.channels[channel].certified:
+        raise InputError(f"{prefix}channel: a certificate conversion corrects {channel}, and would hide its error")
     step = bench.channels[channel].resolution
     if step and not within(step, thermometer.resolution):
         raise InputError(f"{prefix}resolution: {thermometer.resolution:g} °C is finer than {channel}'s {step:g} °C")

@@ -1,13 +1,15 @@
 """One thermometer at one temperature: its error, budget and verdict, and what there is to say about them."""
 
 from collections.abc import Iterator
+from functools import partial
 from statistics import fmean, stdev
 
 from msgspec import Struct
 
+from planckd.core import rounding
 from planckd.core.decision import Rule, decide, verification_budget
 from planckd.core.errors import InputError
-from planckd.core.limits import default_limit, default_max_offset, shown, spread, within
+from planckd.core.limits import default_limit, default_max_offset, spread, within
 from planckd.core.procedures.thermometer_verification.emissivity import Expected, Mismatch
 from planckd.core.procedures.thermometer_verification.record import (
     USUAL_READINGS,
@@ -125,38 +127,37 @@ def evaluate_point(
     )
 
 
-def _about(point: PointResult, en: str, zh: str) -> Words:
-    return Words(
-        f"{point.thermometer} at {point.nominal:g} °C: {en}", f"{point.thermometer}，{point.nominal:g} °C 点：{zh}"
-    )
+def _about(thermometer: Thermometer, point: PointResult, en: str, zh: str) -> Words:
+    name, t = thermometer.title, point.nominal
+    return Words(f"{name} at {t:g} °C: {en}", f"{name}，{t:g} °C 点：{zh}")
 
 
-def finding(point: PointResult) -> Words:
-    if point.verdict == "repeat":
-        return _about(
-            point,
-            f"the source varied by {point.stability:g} °C, over its limit of {point.stability_limit:g} °C; repeat",
-            f"辐射源稳定度为 {point.stability:g} °C，超过限值 {point.stability_limit:g} °C，应重测",
+def finding(point: PointResult, thermometer: Thermometer) -> Words:
+    about = partial(_about, thermometer, point)
+    if point.verdict == "repeat" and point.stability and point.stability_limit:
+        varied, limit = rounding.against(point.stability, point.stability_limit, 2), point.stability_limit
+        return about(
+            f"the source varied by {varied} °C, over its limit of {limit:g} °C; repeat",
+            f"辐射源稳定度为 {varied} °C，超过限值 {limit:g} °C，应重测",
         )
-    error, mpe = f"{shown(point.error, point.mpe):+.10g} °C", f"±{point.mpe:g} °C"
+    u = rounding.uncertainty(point.expanded_uncertainty)
+    places = len(u.partition(".")[2])
+    error, mpe = f"{rounding.against(point.error, point.mpe, places, sign=True)} °C", f"±{point.mpe:g} °C"
     if point.verdict == "fail":
-        return _about(
-            point, f"the error of {error} exceeds the MPE of {mpe}", f"示值误差 {error}，超出最大允许误差 {mpe}"
-        )
-    expanded = f"U = {point.expanded_uncertainty:#.2g} °C"
-    return _about(
-        point,
-        f"the error of {error} lies within {expanded} of the MPE of {mpe}, so conformity can't be decided",
-        f"示值误差 {error} 处于待定区（最大允许误差 {mpe}，{expanded}），无法判定是否合格",
+        return about(f"the error of {error} exceeds the MPE of {mpe}", f"示值误差 {error}，超出最大允许误差 {mpe}")
+    return about(
+        f"the error of {error} lies within U = {u} °C of the MPE of {mpe}, so conformity can't be decided",
+        f"示值误差 {error} 处于待定区（最大允许误差 {mpe}，U = {u} °C），无法判定是否合格",
     )
 
 
 def doubts(observed: Observation, point: PointResult, thermometer: Thermometer) -> Iterator[Words]:
     count, scatter = len(observed.readings), spread(observed.readings)
     if count < USUAL_READINGS:
-        yield _about(point, f"only {count} of the usual three readings", f"仅读数 {count} 次，通常为 3 次")
+        yield _about(thermometer, point, f"only {count} of the usual three readings", f"仅读数 {count} 次，通常为 3 次")
     if not within(scatter, thermometer.resolution + 6 * _repeatability(observed, thermometer, "")):
         yield _about(
+            thermometer,
             point,
             f"the readings span {scatter:g} °C, more than the repeatability explains; check them",
             f"读数极差为 {scatter:g} °C，与重复性不符，请核对",

@@ -90,6 +90,11 @@ class Described(Device, kw_only=True):
     def label(self) -> str:
         return self.id or self.serial
 
+    @property
+    def title(self) -> str:
+        """What a certificate calls it: the `id` means nothing to its owner."""
+        return f"{self.model} ({self.serial})"
+
 
 class Thermometer(Described, kw_only=True):
     mpe: Size | None = None  # for the points that give none

@@ -66,7 +66,7 @@ def evaluate(record: VerificationRecord) -> VerificationResult:
                 emissivity_setting=each.emissivity_setting,
                 correction=mismatches[label],
                 verdict=overall(point.verdict for _, point in own),
-                findings=[finding(point) for _, point in own if point.verdict != "pass"],
+                findings=[finding(point, each) for _, point in own if point.verdict != "pass"],
                 warnings=[*overdue, *_uncorrected(each, certified), *doubted],
                 assumed=list(assumptions(each, record.correction_limits)) if mismatches[label] else [],
             )
@@ -117,14 +117,12 @@ def _owner(point: Observation, thermometers: dict[str, Thermometer], where: str)
 
 
 def _overdue(record: VerificationRecord) -> Iterator[Words]:
-    dues = [(each.name, each.name, each.due) for each in record.standards]
-    if certificate := record.certificate:
-        number = certificate.number
-        dues.append((f"The source's certificate {number}", f"辐射源证书 {number}", certificate.due))
-    for en, zh, due in dues:
-        if due and record.date and due < record.date:
-            yield Words(f"{en} was past its due date, {due}", f"{zh} 已超过有效期（{due}）")
-    if not record.date and any(due for _, _, due in dues):
+    certificates = [
+        (Words(f"The source's certificate {each.number}", f"辐射源证书 {each.number}"), each.due)
+        for each in filter(None, [record.certificate])
+    ]
+    yield from record.overdue(*certificates)
+    if not record.date and (certificates or any(each.due for each in record.standards)):
         yield Words("The record has no date, so due dates were not checked", "记录未注明日期，未核查标准器有效期")
 
 
@@ -132,6 +130,6 @@ def _uncorrected(thermometer: Thermometer, certified: float | None) -> Iterator[
     if (thermometer.emissivity_setting is None) != (certified is None):
         key = "certificate_emissivity" if certified is None else "emissivity_setting"
         yield Words(
-            f"{thermometer.label}: no emissivity correction was made, as {key} is not given",
-            f"{thermometer.label}：未给出 {key}，未作发射率修正",
+            f"{thermometer.title}: no emissivity correction was made, as {key} is not given",
+            f"{thermometer.title}：未给出 {key}，未作发射率修正",
         )

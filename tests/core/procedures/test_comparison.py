@@ -219,7 +219,7 @@ def bench(main="kt19.temperature", standard="prt.temperature"):
     return steps.BenchFacts(sources, channels)
 
 
-def rehearse(plan, bench, drift=0.0):
+def rehearse(plan, bench, drift=0.0, stored=None):
     """On a bench whose source is 0.4 °C too warm, and whose pyrometer is 1.5 °C off and drifts by `drift` a second."""
     run, outcome, now, views = PROCEDURE.steps(plan, bench), None, 0.0, []
     viewed, arrived, setpoints = None, 0.0, {}
@@ -234,6 +234,10 @@ def rehearse(plan, bench, drift=0.0):
             case steps.View(source=viewed):
                 arrived = now = now + 20
                 views.append(viewed)
+            case steps.PreviousRecord():
+                outcome = stored
+            case steps.Confirm(text=text):
+                views.append(text.en)
             case steps.Wait(seconds=seconds):
                 now += seconds
             case steps.Stable(source=name):
@@ -293,6 +297,47 @@ def test_on_site_the_standard_comes_from_the_plan_or_is_asked_for():
     assert (result.points[1].reference, result.points[1].transfer_on_standard) == (50, 50)
     assert views == ["main", "main"]
     assert parts(result)[names.DRIFT] == pytest.approx(0.2 / sqrt(3))
+
+
+FROM_STORED = ON_SITE | {"laboratory_serial": "LAB-1", "transfer__drift_limit": 0.2}
+
+
+def laboratory_record(**changes):
+    given, record = plan(), load_toml(DEPLOY / "records/comparison.toml")
+    record["standard"] = {"name": given.standard.name, "emissivity": given.standard.emissivity}
+    record["transfer"] = {"name": given.transfer.name, "band": [8, 14], "resolution": 0.01}
+    common = {"transfer_on_source": [1], "source_display": [1], "repeats": [1, 1]}
+    record["points"] = [
+        common | {"setpoint": t, "reference": [t], "transfer_on_standard": [t + 1.5]} for t in (100, 60)
+    ]
+    return changed(record, {"location": "laboratory", "date": APRIL, "number": "BB-1"} | changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"location": "on-site", "date": "2026-05-01", "laboratory_record": {"date": APRIL, "number": "BB-1"}}],
+)
+def test_on_site_the_standard_comes_from_the_stored_record(changes):
+    assert PROCEDURE.check(plan(**FROM_STORED), bench()) == ["main"]
+    result, views = rehearse(plan(**FROM_STORED), bench(), stored=laboratory_record(**changes))
+    assert [each.correction for each in result.points] == pytest.approx([0.4, 0.4])
+    assert (result.laboratory_date, result.laboratory_number, views) == ("2026-04-12", "BB-1", ["main", "main"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "why"),
+    [
+        (None, "there is none"),
+        ({"transfer__name": "Another"}, "no point at 60 °C"),
+        ({"transfer__band": 3.9}, "no point at 60 °C"),
+        ({"point__setpoint": 101}, "no point at 100 °C"),
+        ({"location": "on-site"}, "doesn't say when"),
+    ],
+)
+def test_a_stored_record_that_does_not_fit_is_not_used(changes, why):
+    result, views = rehearse(plan(**FROM_STORED), bench(), stored=changes and laboratory_record(**changes))
+    assert why in views[0]
+    assert ([each.reference for each in result.points], result.laboratory_date) == ([50, 50], None)
 
 
 @pytest.mark.parametrize(

@@ -64,9 +64,9 @@ def test_each_thermometer_has_its_own_document(tmp_path):
     first, second, _ = certificate_text(tmp_path / "r.toml").split("— End —")
     assert "Verification Certificate" in first
     assert "H-5501" in first
-    assert not re.search("P-0832|B at 120|Fail", first)
+    assert not re.search("P-0832|Fail", first)
     assert "Notice of Verification Result" in second
-    assert "B at 120 °C: the error of -2.759 °C exceeds" in second
+    assert "Fixed pyrometer (P-0832) at 120 °C: the error of −2.76 °C exceeds" in second
     assert "only 1 of the usual three" in second
 
 
@@ -75,7 +75,8 @@ def test_each_thermometer_has_its_own_verdict():
     result = evaluate(SEVERAL, {"points.3.readings": [117.0, 117.1, 116.9]})
     assert [(each.id, each.verdict) for each in result.thermometers] == [("A", "pass"), ("B", "fail")]
     assert result.verdict == "fail"
-    assert [each.en for each in result.findings] == ["B at 120 °C: the error of -2.759 °C exceeds the MPE of ±1.5 °C"]
+    (finding,) = result.findings
+    assert finding.en == "Fixed pyrometer (P-0832) at 120 °C: the error of −2.76 °C exceeds the MPE of ±1.5 °C"
     assert (result.warnings, result.assumed, result.shortened) == ([], [], False)
 
 
@@ -247,12 +248,35 @@ def test_a_wrong_plan_names_the_key(changes, key):
         check(changes, bench())
 
 
-def test_a_reference_is_not_corrected_twice():
-    facts, named = bench("probe.temperature"), {"reference": "probe.temperature"}
+@pytest.mark.parametrize("reference", [None, "probe.temperature"])
+def test_a_reference_is_not_corrected_twice(reference):
+    facts, named = bench("probe.temperature"), {"reference": reference} if reference else {}
+    assert check(named, facts) == ["main"]
+    facts.channels[reference or "bb.temperature"] = ChannelFacts(1, 0.1, certified=True)
     with pytest.raises(InputError, match="corrected twice"):
         check(named, facts)
     assert check(named | {"certificate.table": [[30, 0, 0.3], [120, 0, 0.5]]}, facts) == ["main"]
-    assert check(named | {"reference_uncorrected": True}, facts) == ["main"]
+
+
+def test_a_corrected_thermometer_is_not_verified():
+    facts = bench()
+    facts.channels["kt19.temperature"] = ChannelFacts(1, 0.1, certified=True)
+    with pytest.raises(InputError, match=r"^thermometers\[1\].channel: .*hide its error"):
+        check({}, facts)
+
+
+def test_a_reference_that_will_read_off_the_table_is_refused_before_the_run():
+    facts, table = bench("probe.temperature"), {"certificate.table": [[35, 0.8, 0.3], [120, 0, 0.5]]}
+    assert check(table, facts) == ["main"]
+    with pytest.raises(InputError, match=r"^setpoints\[1\]: .*34.2 °C lies outside"):
+        check(table | {"reference": "probe.temperature"}, facts)
+
+
+def test_a_source_with_a_fixed_setpoint_is_not_planned_elsewhere():
+    facts = bench()
+    facts.sources["main"] = SourceFacts(SourceRules(channel="kt19.temperature", setpoint=35))
+    with pytest.raises(InputError, match=r"^setpoints\[2\]: .*fixed setpoint 35"):
+        check({}, facts)
 
 
 def play(changes, facts):

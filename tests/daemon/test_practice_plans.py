@@ -1,0 +1,56 @@
+"""Every plan that `planckd simulate` writes runs as it stands, and outlasts a crash."""
+
+import pytest
+
+from planckd.adapters.reports.evaluation import evaluate_file
+from planckd.daemon.demo.practice import write_plans
+from support.records import certificate_text
+from support.stepped import TABLES, SteppedBench
+
+BENCH = TABLES.replace("instruments.ir", "instruments.kt19").replace('"ir.', '"kt19.')
+PLANS = {"source-survey": 3, "thermometer-verification": 2, "comparison": 1, "cavity-emissivity": 4}
+
+
+def operate(bench, until):
+    while not until(progress := bench.until(lambda: until(bench.progress) or bench.progress["prompt"])):
+        prompt = progress["prompt"]
+        value = [bench.setpoint] * prompt["count"] if prompt["kind"] == "numbers" else None
+        bench.step()
+        reply = bench.command("answer", prompt=prompt["id"], value=value)
+        assert reply["ok"], reply
+        bench.step()
+    return progress
+
+
+@pytest.mark.parametrize(("name", "points"), PLANS.items())
+def test_a_run_resumes_from_its_last_point_after_a_crash(tmp_path, monkeypatch, name, points):
+    write_plans(tmp_path / "plans", ["main"])
+    bench = SteppedBench(tmp_path, monkeypatch, BENCH)
+    bench.step(3)
+    run_id = bench.command("procedure-start", name=name)["run_id"]
+    operate(bench, lambda progress: progress["step"] == points)
+    bench.step(3)
+    bench.crash()
+    bench.heard.clear()
+    bench.writes.clear()
+    bench.boot()
+    bench.step(60)
+    assert bench.writes == [30]  # the safe setpoint, and nothing more until somebody agrees
+    assert bench.command("procedure-resume", run_id=run_id)["ok"]
+    bench.until(state="running")
+    ended = operate(bench, lambda progress: progress["state"] in ("done", "aborted"))
+    assert (ended["state"], ended["reason"]) == ("done", None), ended["message"]
+    assert len(set(bench.writes) - {30}) == 1  # no earlier point was taken again
+
+    record = tmp_path / "data" / "records" / f"{run_id}.toml"
+    evaluation = evaluate_file(record)
+    assert evaluation.result.verdict in ("pass", None)
+    assert evaluation.record.run.notes
+    assert "SHORTENED" in certificate_text(record)
+
+
+def test_only_plans_for_the_benchs_sources_are_written_and_edits_stay(tmp_path):
+    (tmp_path / "comparison.toml").write_text("mine")
+    write_plans(tmp_path, ["main"])
+    assert {path.stem for path in tmp_path.iterdir()} == set(PLANS)
+    assert (tmp_path / "comparison.toml").read_text() == "mine"
