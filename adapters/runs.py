@@ -19,6 +19,7 @@ from planckd.core.script import Log
 from planckd.core.steps import BenchFacts
 
 _ID = re.compile(r"[0-9]{8}-[0-9]{3,9}")
+_RECORD = re.compile(rf"({_ID.pattern})(?:-r([0-9]{{1,9}}))?")
 _PLAN_NAME = re.compile(r"\w[\w .()-]{0,99}")
 
 
@@ -31,6 +32,9 @@ class RunState(Struct, kw_only=True):
     plan: str  # as TOML
     facts: BenchFacts  # as they were at the start, so that a replay can't differ
     sources: list[str]
+    supplies: list[str] = field(default_factory=list)
+    lamp_hours: dict[str, float] = field(default_factory=dict)  # by serial
+    hurried_lamp: bool = False  # one was ramped faster than the method allows
     started: str
     finished: str | None = None
     state: Literal["running", "done", "aborted"] = "running"
@@ -177,6 +181,12 @@ class RunStore:
 
     def record_path(self, run_id: str, revision: int) -> Path:
         return self._records / (f"{run_id}.toml" if revision == 1 else f"{run_id}-r{revision}.toml")
+
+    def revisions(self) -> dict[str, int]:
+        """The newest of each run that has a record, oldest run first."""
+        names = (_RECORD.fullmatch(path.stem) for path in self._records.glob("*.toml"))
+        found = [(name[1], int(name[2] or 1)) for name in names if name]
+        return dict(sorted(found, key=lambda each: (*map(int, each[0].split("-")), each[1])))
 
     def write_record(self, record: Record) -> None:
         assert record.run is not None

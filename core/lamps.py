@@ -1,14 +1,17 @@
 """A tungsten strip lamp: its certificate, and how a live run may drive it."""
 
 import datetime
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 from planckd.core.errors import InputError
+from planckd.core.ramp import SLOWEST
 from planckd.core.records import Celsius, NonNegative
 from planckd.core.rules import Table
+from planckd.core.steps import BenchFacts
 
 Amperes = Annotated[float, Meta(gt=0, le=100)]
 RAMP_RATE = 1.0  # A/min, JJG 1032
@@ -57,8 +60,43 @@ class LiveLamp(Lamp, kw_only=True):
     max_current: Amperes
     supply: str  # the instrument that drives it
     measured: str  # the channel that gives its current in A, across a shunt
-    ramp_rate: Annotated[float, Meta(gt=0, le=6000)] = RAMP_RATE  # A/min; any faster marks the run as shortened
+    ramp_rate: Annotated[float, Meta(ge=SLOWEST, le=6000)] = RAMP_RATE  # A/min; any faster marks the run as shortened
 
     def certified(self) -> Lamp:
         """For the record."""
         return Lamp(**{key: getattr(self, key) for key in Lamp.__struct_fields__})
+
+
+def check_lamps(lamps: Mapping[str, LiveLamp], bench: BenchFacts) -> None:
+    """Raises InputError, naming the key, unless this bench can drive and measure each lamp of a plan."""
+    for name, lamp in lamps.items():
+        where = f"lamps.{name}"
+        if lamp.supply not in bench.supplies:
+            raise InputError(
+                f"{where}.supply: {lamp.supply!r:.100} is not a scpi-supply with `control` in the configuration; "
+                f"there are: {', '.join(bench.supplies) or 'none'}"
+            )
+        if lamp.max_current > (most := bench.supplies[lamp.supply]):
+            raise InputError(f"{where}.max_current: is above the {most:g} A of instruments.{lamp.supply}.control.max")
+        if lamp.measured not in bench.channels:
+            raise InputError(f"{where}.measured: the channel {lamp.measured!r:.100} isn't configured")
+        if lamp.measured.partition(".")[0] == lamp.supply:
+            raise InputError(f"{where}.measured: a supply can't check itself; name a meter's channel across a shunt")
+        if not lamp.serial.strip():
+            raise InputError(f"{where}.serial: is empty, and the lamp's burning hours are counted under it")
+
+
+def lamps_in(plan: object) -> Iterator[LiveLamp]:
+    """Wherever a plan keeps them."""
+    if isinstance(plan, LiveLamp):
+        yield plan
+    elif isinstance(plan, Struct):
+        yield from lamps_in([getattr(plan, key) for key in plan.__struct_fields__])
+    elif isinstance(plan, dict | list | tuple):
+        for each in plan.values() if isinstance(plan, dict) else plan:
+            yield from lamps_in(each)
+
+
+def agrees(measured: float, setting: float, slack: float = 0) -> bool:
+    """Wide enough for a supply's own error; a wrong shunt, a reversed one or a stuck meter falls outside."""
+    return abs(measured - setting) <= 0.05 + 0.005 * setting + slack

@@ -93,6 +93,7 @@ class Run(Table, kw_only=True):
     simulated: bool = False
     shortened: bool = False  # some window or wait was shorter than the method's
     instruments: dict[str, str] = field(default_factory=dict)  # id: identity
+    lamp_hours: dict[str, float] | None = None  # by serial: how long each lamp had burnt, in all, by the end
     answers: list[Answer] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # interruptions and the like
 

@@ -27,6 +27,7 @@ from planckd.daemon.recorder import Recorder
 from planckd.daemon.sources import Sources
 from planckd.daemon.stages import Stages
 from planckd.daemon.storage import Cursors, Storage
+from planckd.daemon.supplies import Supplies
 from planckd.daemon.threads import Threads
 from planckd.daemon.timeline import Timeline
 
@@ -37,7 +38,7 @@ _STATUS_EVERY = 10
 
 
 class Engine:
-    """Other threads may call `post`, and read `progress` and `ready`."""
+    """Other threads may call `post`, read `progress` and `ready`, and close the `supplies`."""
 
     def __init__(self, config: Config, clock: Clock, threads: Threads, *, patience: float, trace: bool) -> None:
         self.config, self.now = config, clock.now
@@ -73,6 +74,7 @@ class Engine:
         checkpoints = Checkpoints(journal, self._reader, self.timeline, clock.boot_id())
         self.sources = Sources(self.alerts, checkpoints, journal.run, self.now)
         self.stages: Stages = Stages(self)
+        self.supplies: Supplies = Supplies(self)
         self.procedures: Procedures = Procedures(self)
         self.commands: Commands = Commands(self)
         self.recorder.before_commit.append(self.sources.save)
@@ -145,6 +147,7 @@ class Engine:
         for name, status in self.instruments.statuses.items():
             notes += self.sources.identify(name, status.identity) if status.identity else []
         self.recorder.announce(notes)
+        self.supplies.configure()
         self.stages.configure()
         self.storage.configure(config, self._patience)
         self._tell_status()
@@ -184,6 +187,7 @@ class Engine:
         if notes := self.sources.advance(now):
             self.recorder.announce(notes)
         self.stages.advance(now)
+        self.supplies.advance(now)
         self.procedures.advance(now)
         if self._next_config and not self.procedures.busy:
             self._apply(self._next_config)
@@ -234,6 +238,7 @@ class Engine:
         self.recorder.tell("status", status, retain=True)
 
     def _finish(self) -> None:
+        self.supplies.stop()
         self.stages.stop()
         self.instruments.stop()
         self._take(0)

@@ -110,6 +110,13 @@ class Instruments:
         for _, thread in self._ports.values():
             thread.join(max(deadline - time.monotonic(), 0))
 
+    def revive(self, instrument: str) -> None:
+        """Runs its poller again if that has died. For the main thread, when a lamp must still be ramped down."""
+        port = port_key(self.settings[instrument])
+        poller, thread = self._ports[port]
+        if not thread.is_alive():
+            self._run(port, poller)
+
     def farewell(self) -> list[Note]:
         return [_offline(name, self._now(), "planckd has stopped.") for name in self.settings]
 
@@ -133,6 +140,10 @@ class Instruments:
         poller = Poller(port, sharing, self._pass_on, now=self._now, trace=self._trace)
         if forerunner := self._retired.pop(Port.parse(port).resolved(), None):
             poller.succeed(forerunner)
+        self._run(port, poller)
+
+    def _run(self, port: str, poller: Poller) -> None:
+        sharing = {name: each for name, each in self.settings.items() if port_key(each) == port}
         patience = self._patience + 10 * max(each.timeout for each in sharing.values())
         self._ports[port] = (
             poller,

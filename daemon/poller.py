@@ -15,6 +15,7 @@ from planckd.adapters.instruments.driver import OUTAGES, Driver, permit_setpoint
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.ports import FaultError, Link, StoppedError
 from planckd.core.errors import OperationError
+from planckd.core.ramp import Ramp
 from planckd.core.readings import Reading
 from planckd.daemon.station import Emit, InstrumentStatus, Station
 
@@ -65,6 +66,7 @@ class Poller:
         self._applied: dict[str, Settings] | None = None
         self._stations: dict[str, Station] = {}
         self._jobs: deque[_Job] = deque()
+        self._ramps: dict[str, Ramp] = {}  # only ever replaced
         self._accepting = True
         self._forerunner: Poller | None = None
         self._ended = threading.Event()
@@ -131,10 +133,19 @@ class Poller:
             return refused
         return self.submit(instrument, lambda driver: driver.set_setpoint(value))
 
+    def steer(self, instrument: str, ramp: Ramp) -> None:
+        """From now on this supply follows the ramp's orders. Unlike a job, that outlasts any outage."""
+        self._ramps = self._ramps | {instrument: ramp}
+        self._link.wake()
+
     def turn(self) -> None:
-        """At most one poll and one job; with neither to do, a sleep."""
+        """At most one increment of a ramp, one poll and one job; with none to do, a sleep."""
         if self._applied is not self._wanted:
             self._apply(self._wanted)
+        steer_at = math.inf
+        for name, ramp in self._ramps.items():
+            if name in self._stations:
+                steer_at = min(steer_at, self._stations[name].steer(ramp, self._now()))
         self.progress = now = self._now()
         station = min(self._stations.values(), key=_due, default=None)
         if station is not None and station.due <= now:
@@ -142,7 +153,7 @@ class Poller:
             station.driver.timeout = self._patience(station, now) if probing else station.driver.settings.timeout
             station.poll(now)
         elif not self._jobs:
-            self._link.idle(min(station.due - now, 1.0) if station else 1.0)
+            self._link.idle(max(min(station.due - now, steer_at - now, 1.0), 0) if station else 1.0)
         if self._jobs:
             self._next_job()
 

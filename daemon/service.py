@@ -5,6 +5,7 @@ import os
 import queue
 import signal
 import socket
+import time
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from planckd.daemon.threads import Threads
 
 _WATCH_EVERY = 0.1
 LAST_WORDS = 10  # seconds
+_EXTEND = "EXTEND_TIMEOUT_USEC=90000000"  # said again with each watchdog notice, for as long as a lamp ramps down
 
 
 def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patience: float = 30) -> None:
@@ -27,14 +29,17 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
     engine = Engine(_load(path), clock or Clock(), threads, patience=patience, trace=trace)
     thread = threads.start("engine", engine.run, lambda: engine.progress, patience)
 
-    ready, fed_for, waited = False, 0.0, 0.0
+    ready, stopping, fed_for, waited = False, False, 0.0, 0.0
     while (trouble := threads.trouble(waited)) is None and thread.is_alive():
         if engine.ready and not ready:
             ready = True
             notify("READY=1")
-        if (fed_for := fed_for - waited) <= 0 and threads.all_moving():
+        # Being killed would leave a lamp hot. If a thread stays hung, the lamp is ramped down below.
+        if (fed_for := fed_for - waited) <= 0 and ((lamps := engine.supplies.attended) or threads.all_moving()):
             fed_for = _watchdog_period()
             notify("WATCHDOG=1")
+            if stopping and lamps:
+                notify(_EXTEND)
         try:
             number, waited = signals.get(timeout=_WATCH_EVERY), 0
         except queue.Empty:
@@ -44,15 +49,32 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
             _reload(engine, path)
         else:
             notify("STOPPING=1")
+            stopping, fed_for = True, 0
             engine.stop()
-    # Python waits for some threads before it exits, and a hung one may hold the log. SIGALRM waits for nothing.
-    signal.alarm(2 * LAST_WORDS)
     if trouble := trouble or threads.trouble(0):
         engine.stop()
+        _ramp_down(engine)
+    # Python waits for some threads before it exits, and a hung one may hold the log. SIGALRM waits for nothing.
+    signal.alarm(2 * LAST_WORDS)
+    if trouble:
         thread.join(min(patience, LAST_WORDS))
         raise OperationError(f"stopping, because {trouble}")
     if unwritten := engine.journal.unwritten:
         raise OperationError(f"{unwritten} messages never reached the disk, as {engine.recorder.error}")
+    if hot := engine.supplies.hot:
+        raise OperationError(f"the lamp on {', '.join(hot)} may still be hot; the next start ramps it down")
+
+
+def _ramp_down(engine: Engine) -> None:
+    """Needs only the supplies' own pollers, since any other thread may be the dead one."""
+    engine.supplies.close()
+    for name in engine.supplies.attended:
+        engine.instruments.revive(name)
+    while engine.supplies.attended:
+        notify("WATCHDOG=1")
+        notify(_EXTEND)
+        time.sleep(_watchdog_period())
+        engine.supplies.close()  # an engine that still runs may have given one more order
 
 
 def notify(state: str) -> None:

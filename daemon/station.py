@@ -6,11 +6,13 @@ from collections.abc import Callable
 import structlog
 from msgspec import Struct
 
-from planckd.adapters.instruments.driver import OUTAGES, Driver
+from planckd.adapters.instruments.driver import OUTAGES, Driver, LampSupply
 from planckd.adapters.ports import FaultError, StoppedError
+from planckd.core.ramp import Ramp
 from planckd.core.readings import Fault, Reading
 
 BACK_OFF = (0.0, 0.5, 1.0, 2.0, 4.0)  # seconds before the next try, by failures in a row
+_STEER_AGAIN = 0.25  # seconds, after a failure
 
 log = structlog.get_logger()
 
@@ -40,7 +42,7 @@ class Station:
         self.failures = 0  # tries in a row that ended in an outage
         self.patient_at = -math.inf  # when a try last had its whole time-out
         self._emit, self._now = emit, now
-        self._retry_at = -math.inf
+        self._retry_at = self._steer_at = -math.inf
         self._faults: dict[str, Fault] = {}
         self._warning: str | None = None
         self._error: str | None = None
@@ -72,6 +74,26 @@ class Station:
         self.cost, self.failures, self._crashed = at - started, 0, False
         self._report(at, True, faults, self.driver.warning, self.driver.warning)
         self._emit(Reading(self.name, at, values, faults))
+
+    def steer(self, ramp: Ramp, started: float) -> float:
+        """Moves a lamp's current if that is due, whatever the period. Says when to come again."""
+        driver = self.driver
+        if not isinstance(driver, LampSupply) or driver.settings.control is None:
+            return math.inf
+        if started >= max(ramp.due, self._steer_at):
+            self._steer_at = started + _STEER_AGAIN
+            if not self.resting(started):
+                driver.timeout = driver.settings.timeout
+                try:
+                    faults = driver.steer(ramp)
+                except StoppedError:
+                    raise
+                except Exception as error:
+                    self.fail(error, started)
+                else:
+                    self.failures, self._steer_at = 0, -math.inf
+                    self._report(self._now(), True, faults, driver.warning, driver.warning)
+        return max(ramp.due, self._steer_at)
 
     def fail(self, error: Exception, at: float) -> None:
         if isinstance(error, FaultError):

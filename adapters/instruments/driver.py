@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.errors import OperationError
+from planckd.core.ramp import Ramp
 from planckd.core.readings import Fault
 
 LATE = 3.2  # time-outs for which a reply is awaited: the promised three, and some for its last bytes
@@ -120,6 +121,8 @@ class Driver(ABC):
 
 def permit_setpoint(settings: Settings, value: float) -> None:
     control = settings.control
+    if settings.feeds_lamp():
+        raise OperationError("a lamp supply has no setpoint; only a procedure can ramp its current")
     if control is None:
         raise OperationError("it has no `control` range in the configuration, so planckd changes no setting")
     if not control.min <= value <= control.max:  # NaN too
@@ -158,6 +161,14 @@ class Controller(Driver):
         if not _same(found, wanted):
             raise OperationError(f"the setpoint reads back as {found:g} °C, not {wanted:g} °C")
         return found
+
+
+class LampSupply(Driver):
+    """A driver that can move a lamp's current, and only as a `Ramp` decides."""
+
+    @abstractmethod
+    def steer(self, ramp: Ramp) -> dict[str, Fault]:
+        """Polls, and makes at most one write. Gives the poll's faults."""
 
 
 def _same(one: float, other: float) -> bool:

@@ -1,12 +1,14 @@
-"""A lamp's DC supply: GW Instek PSW or Keithley 2260B. Only queries are sent, since one step can ruin a strip lamp."""
+"""A lamp's DC supply: GW Instek PSW or Keithley 2260B. It writes only what `core.ramp` decides."""
 
+import math
 import re
 
-from planckd.adapters.instruments.driver import Driver, Identity
-from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.driver import Identity, LampSupply
+from planckd.adapters.instruments.settings import Control, Settings
 from planckd.adapters.instruments.text import lines
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
+from planckd.core.ramp import Found, Ramp, falls_short
 from planckd.core.readings import Fault
 
 _IDENTITY = re.compile(r"[A-Za-z][^,]*,([^,]+),[^,]*,[^,]*")  # maker, model, serial, firmware
@@ -16,9 +18,21 @@ _MODELS = ("PSW", "2260B")
 _SCPI_INFINITY, _SCPI_NAN = 9.9e37, 9.91e37
 
 
+class CurrentControl(Control, kw_only=True):
+    """In A."""
+
+    min: float = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min or self.safe or not self.max:
+            raise ValueError("a lamp is always ramped from and to 0 A; give only max, above zero")
+
+
 class ScpiSupplySettings(Settings, kw_only=True):
     baud: int = 115200
     timeout: Duration = Duration(0.5)
+    control: CurrentControl | None = None
     model: str | None = None  # part of the model's name, for another supply with the same commands
 
     def __post_init__(self) -> None:
@@ -31,14 +45,18 @@ class ScpiSupplySettings(Settings, kw_only=True):
     def channel_names(self) -> tuple[str, ...]:
         return ("current", "voltage", "set_current", "output")
 
+    def feeds_lamp(self) -> bool:
+        return True
+
     def range_of(self, channel: str) -> tuple[float, float] | None:
         return self.range if channel == "current" else None
 
 
-class ScpiSupply(Driver):
+class ScpiSupply(LampSupply):
     settings_type = ScpiSupplySettings
     settings: ScpiSupplySettings
     tripped = False  # as of the last poll
+    _last: tuple[float | Fault, float | Fault, float | Fault, float]  # before any `range` is applied
 
     def identify(self) -> Identity:
         stranger = ""
@@ -60,9 +78,10 @@ class ScpiSupply(Driver):
         current, voltage, wanted = map(self._number, ("MEAS:CURR?", "MEAS:VOLT?", "SOUR:CURR?"))
         output = float(self._ask("OUTP?", _FLAG))
         self.tripped = bool(int(self._ask("OUTP:PROT:TRIP?", _FLAG)))
+        self._last = current, voltage, wanted, output
         if self.tripped:
             self.warning = "its protection has tripped; set the current to zero before clearing it"
-        elif output and isinstance(current, float) and isinstance(wanted, float) and current < 0.98 * wanted - 0.1:
+        elif output and isinstance(current, float) and isinstance(wanted, float) and falls_short(current, wanted):
             self.warning = "the current falls short of the set value: the voltage limit, or an open circuit"
         return {
             "current": current,
@@ -70,6 +89,29 @@ class ScpiSupply(Driver):
             "set_current": wanted,
             "output": Fault.INSTRUMENT_ERROR if self.tripped else output,
         }
+
+    def steer(self, ramp: Ramp) -> dict[str, Fault]:
+        self._identity_due = -math.inf  # a cable can be moved between any two writes
+        _, faults = self.poll()
+        self.attempt(lambda: self._steer(ramp))
+        return faults
+
+    def _steer(self, ramp: Ramp) -> None:
+        if self.settings.control is None:
+            raise FaultError(Fault.REFUSED, "it has no `control` in the configuration, so planckd changes no setting")
+        assert self.identity is not None
+        current, voltage, wanted, output = self._last
+        setting, measured, limited = _setting(wanted), None if isinstance(current, Fault) else current, False
+        if output and measured is not None and falls_short(measured, setting):
+            limit = self._number("SOUR:VOLT?")
+            limited = isinstance(voltage, float) and isinstance(limit, float) and voltage >= 0.99 * limit - 0.05
+        found = Found(self.identity.text, setting, bool(output), measured, self.tripped, limited)
+        if write := ramp.decide(self.link.now(), found, self.settings.control.max):
+            self.writes += 1
+            request = f"SOUR:CURR {write.value:.3f}" if write.what == "current" else f"OUTP {write.value:.0f}"
+            self.send(f"{request}\n".encode())
+            setting = _setting(self._number("SOUR:CURR?"))
+            ramp.heard(self.link.now(), setting)
 
     def _number(self, query: str) -> float | Fault:
         value = float(self._ask(query, _NUMBER))
@@ -84,3 +126,9 @@ class ScpiSupply(Driver):
         if not reply.fullmatch(line):
             raise FaultError(Fault.GARBLED, f"{line[:60]!r} is no reply to {query}")
         return line
+
+
+def _setting(value: float | Fault) -> float:
+    if isinstance(value, Fault) or value < 0:
+        raise FaultError(Fault.GARBLED, f"{value} is no set current")
+    return round(value, 3)

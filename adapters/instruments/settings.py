@@ -61,7 +61,7 @@ class Settings(Table, kw_only=True):
                 raise ValueError(f"channel name {name!r} must be 1 to 64 letters, digits, - and _")
             if name == "time":
                 raise ValueError("a channel can't be named 'time', which InfluxDB keeps for itself")
-        if self.control is not None and "setpoint" not in self.channel_names():
+        if self.control is not None and "setpoint" not in self.channel_names() and not self.feeds_lamp():
             raise ValueError(f"control needs a `setpoint` channel, and this {self.driver} has none; remove control")
         for name in self.convert:
             try:
@@ -101,6 +101,10 @@ class Settings(Table, kw_only=True):
     def bus_address(self) -> int | None:
         """None for an instrument that needs the port to itself."""
         return None
+
+    def feeds_lamp(self) -> bool:
+        """Then `control` is in A, and the driver is a `LampSupply`."""
+        return False
 
     def speaks_modbus(self) -> bool:
         return False

@@ -10,6 +10,7 @@ from planckd.adapters.simulator.hart import Hart
 from planckd.adapters.simulator.heitronics import Heitronics
 from planckd.adapters.simulator.impac import Impac
 from planckd.adapters.simulator.keithley_2700 import Keithley2700
+from planckd.adapters.simulator.lamp import LampHolder, StripLamp
 from planckd.adapters.simulator.lines import Line
 from planckd.adapters.simulator.modbus_unit import ModbusUnit, Register, five_sensor_plate
 from planckd.adapters.simulator.optris_ct import OptrisCt
@@ -31,6 +32,7 @@ __all__ = [
     "Heitronics",
     "Impac",
     "Keithley2700",
+    "LampHolder",
     "Line",
     "ModbusUnit",
     "OptrisCt",
@@ -39,6 +41,7 @@ __all__ = [
     "ScpiSupply",
     "Sensor",
     "Source",
+    "StripLamp",
     "Yudian",
     "YudianAibus",
     "five_sensor_plate",

@@ -78,6 +78,10 @@ class ScpiSupply(TextDevice):
         """Latch the protection, which cuts the output at once."""
         self.tripped, self.output = True, False
 
+    def power_cycle(self) -> None:
+        """It comes back with its output off, and its settings as they were."""
+        self.tripped = self.output = False
+
     def respond(self, request: str) -> str | None:
         header, _, argument = request.strip().upper().partition(" ")
         words = (_SHORT.get(word, word) for word in header.removesuffix("?").split(":"))

@@ -10,10 +10,13 @@ from planckd.core.conversions import RAW
 from planckd.core.errors import OperationError
 from planckd.core.events import Event, Stability
 from planckd.core.judge import Judge
+from planckd.core.lamps import RAMP_RATE, LiveLamp
 from planckd.core.readings import Reading
 from planckd.core.records import Plan
 from planckd.core.staging import stands_at
 from planckd.daemon.conversions import junctions
+from planckd.daemon.procedures.lamp import LampWatch
+from planckd.daemon.supplies import Supply
 
 if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
@@ -25,7 +28,8 @@ _SIMULATED = re.compile(r"(?<![A-Za-z0-9])SIM")
 class RunBench:
     def __init__(self, engine: "Engine", state: RunState, plan: Plan) -> None:
         self.engine, self.plan, self.now = engine, plan, engine.now
-        self.holder = f"procedure run {state.id}"
+        self.run_id, self.holder = state.id, f"procedure run {state.id}"
+        self.lamp: LampWatch | None = None  # the one that is known to be mounted, and is on
         self.fresh: list[Reading] = []  # since the last turn
         self.held: dict[str, float] = {}  # by source: the setpoint that it must keep
         self.settled: dict[str, float | None] = {}  # by source that gave a window: when it reached its setpoint
@@ -38,6 +42,31 @@ class RunBench:
         self._latest: dict[str, Reading] = {}
         self._identities: dict[str, str] = {}
         self._jogged: str | None = None
+
+    @property
+    def simulated(self) -> bool:
+        """Also before the run has used any instrument."""
+        identities = (status.identity or "" for status in self.engine.instruments.statuses.values())
+        return self._state.simulated or any(map(_SIMULATED.search, identities))
+
+    def supply(self, name: str) -> Supply:
+        if name not in self._state.supplies or name not in self.engine.supplies.named:
+            raise OperationError(f"the procedure uses the supply {name}, which its plan didn't claim")
+        self.instruments.add(name)
+        return self.engine.supplies.named[name]
+
+    def supplies(self) -> list[Supply]:
+        return [self.supply(name) for name in self._state.supplies]
+
+    def lit(self, lamp: LiveLamp) -> None:
+        """Notes for the record that a lamp is used."""
+        self._state.hurried_lamp |= lamp.ramp_rate > RAMP_RATE
+        self._state.lamp_hours.setdefault(lamp.serial, 0)
+
+    def count_hours(self) -> None:
+        self._state.lamp_hours = {
+            serial: self.engine.supplies.ledger.hours(serial) for serial in self._state.lamp_hours
+        }
 
     def judge(self, source: str) -> Judge:
         if source not in self._state.sources:
@@ -87,6 +116,8 @@ class RunBench:
             return
         self._latest[reading.instrument] = reading
         self.fresh.append(reading)
+        if self.lamp:
+            self.lamp.observe(reading)
         self._count_lapses()
         if (source := self.staged.get(reading.instrument)) and "x" in reading.values:
             rules = self.judge(source).rules.uniformity
@@ -97,6 +128,8 @@ class RunBench:
         """Raises OperationError once the bench is no longer as the run set it up."""
         self._count_lapses()
         self._identify()
+        if self.lamp:
+            self.lamp.check()
         if self._jogged:
             raise OperationError(self._jogged)
         for source in self._state.sources:

@@ -9,10 +9,12 @@ from planckd.adapters.documents import convert
 from planckd.core import procedures
 from planckd.core.conversions import Certificate
 from planckd.core.errors import InputError
+from planckd.core.lamps import lamps_in
 from planckd.core.procedure import Procedure
 from planckd.core.records import Plan
 from planckd.core.steps import BenchFacts, ChannelFacts, SourceFacts
 from planckd.daemon.config import Config
+from planckd.daemon.supplies import ceilings
 
 MAX_LISTED = 200
 
@@ -47,12 +49,16 @@ def facts_of(config: Config) -> BenchFacts:
         for name, each in config.instruments.items()
         for channel in each.channel_names()
     }
-    return BenchFacts(sources, channels)
+    return BenchFacts(sources, channels, ceilings(config))
 
 
 def check(loaded: Loaded, config: Config) -> list[str]:
     """Gives the sources that a run takes."""
     return list(dict.fromkeys(loaded.procedure.check(loaded.plan, facts_of(config))))
+
+
+def supplies_of(loaded: Loaded) -> list[str]:
+    return list(dict.fromkeys(lamp.supply for lamp in lamps_in(loaded.plan)))
 
 
 def listing(config: Config) -> list[dict[str, Any]]:

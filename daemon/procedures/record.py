@@ -64,8 +64,9 @@ def stamped(record: Record, state: RunState, bench: str, revision: int) -> Recor
         finished=state.finished,
         revision=revision,
         simulated=state.simulated,
-        shortened=any(shortened(state.facts.sources[source].rules) for source in state.sources),
+        shortened=state.hurried_lamp or any(shortened(state.facts.sources[source].rules) for source in state.sources),
         instruments=dict(sorted(state.instruments.items())),
+        lamp_hours=state.lamp_hours or None,
         answers=state.answers,
         notes=state.notes,
     )

@@ -17,9 +17,10 @@ from planckd.core.steps import Typed
 from planckd.core.words import Words
 from planckd.daemon.procedures import handlers, record
 from planckd.daemon.procedures.bench import RunBench
+from planckd.daemon.procedures.handlers.lamps import COOLING
 from planckd.daemon.procedures.plans import Loaded
 from planckd.daemon.procedures.progress import Progress, ending
-from planckd.daemon.procedures.safety import SafeSetpoint, Safety, safe_setpoint
+from planckd.daemon.procedures.safety import Safety, Task, safe_setpoint
 from planckd.daemon.procedures.work import Prompt, StopError, Waiting, Work, in_background
 
 if TYPE_CHECKING:
@@ -56,6 +57,10 @@ class Run:
     def progress(self) -> dict[str, Any] | None:
         return self._progress.latest
 
+    @property
+    def _securing(self) -> Waiting:
+        return Waiting(COOLING, math.inf) if self.state.supplies else _SECURING
+
     def begin(self, *, ask: bool = False) -> None:
         """Takes the sources. With `ask`, it first makes them safe, and waits for an operator to agree."""
         state = self.state
@@ -87,7 +92,7 @@ class Run:
         state.notes.append(f"{self._time()}: stopped at point {point.name if point else '-'}: {why.rstrip('.')}.")
         log.warning("a procedure was stopped", run_id=state.id, reason=reason, why=why)
         self._leave()
-        self._work = self._wind_down(self._safety.secure(state.sources))
+        self._work = self._wind_down(self._safety.secure(state.sources, state.supplies))
 
     def answer(self, value: object, operator: str | None, *, named: bool) -> Any:
         prompt = self.prompt
@@ -160,9 +165,9 @@ class Run:
                 raise
 
     def _ask_to_resume(self) -> Work[None]:
-        tasks = self._safety.secure(self.state.sources)
+        tasks = self._safety.secure(self.state.sources, self.state.supplies)
         while not all(task.done for task in tasks):
-            yield _SECURING
+            yield self._securing
         self._engine.procedures.check_resumable(self)
         title = self.script.point.title if self.script.point else self.loaded.procedure.title
         text = Words(
@@ -204,6 +209,8 @@ class Run:
         while self._store.record_path(state.id, revision).exists():  # left by a crash; a record is never overwritten
             revision += 1
         state.finished = state.finished or self._time()
+        if self.holding:
+            self.bench.count_hours()
         record.retire(state.answers, self.script.questions)
         try:
             self._store.write_record(record.stamped(self.script.record, state, self._engine.config.bench.id, revision))
@@ -213,7 +220,7 @@ class Run:
         state.message = "The run is complete."
         sources = state.sources if self.holding and not self.loaded.plan.keep_setpoint else []
         self._leave()
-        tasks = self._safety.secure(sources)
+        tasks = self._safety.secure(sources, state.supplies if self.holding else ())
         self._try_saving()
         job = in_background(partial(record.verdict_of, self.loaded.procedure, self._store, state.id, revision))
         deadline = self.bench.now() + _EVALUATE_WITHIN
@@ -226,12 +233,12 @@ class Run:
             state.message += f" Its record is stored, but can't be evaluated: {job.exception()}"
         self._work = self._wind_down(tasks)
 
-    def _wind_down(self, tasks: list[SafeSetpoint]) -> Work[None]:
+    def _wind_down(self, tasks: list[Task]) -> Work[None]:
         state, saved = self.state, self._try_saving()
         while any(task.busy for task in tasks):
-            yield _SECURING
+            yield self._securing
         by_hand = [each for each in state.sources if self.holding and not safe_setpoint(self._engine, each)]
-        failed = [task.source for task in tasks if not task.done]
+        failed = [task.name for task in tasks if not task.done]
         self.ended, self._waiting = True, None
         self._progress.publish(self.script, ending(state, by_hand, failed), safe=not failed)
         if self.holding:
@@ -249,6 +256,7 @@ class Run:
     def _leave(self) -> None:
         self._abandon_step()
         self.measuring = self._stepping = False
+        self.bench.lamp = None
 
     def _abandon_step(self) -> None:
         for source in self.state.sources if self._stepping else ():

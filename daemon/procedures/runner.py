@@ -15,7 +15,7 @@ from planckd.daemon.procedures.plans import Loaded
 from planckd.daemon.procedures.progress import summary
 from planckd.daemon.procedures.record import local_date
 from planckd.daemon.procedures.run import Run
-from planckd.daemon.procedures.safety import SafeSetpoint, Safety
+from planckd.daemon.procedures.safety import Safety, Task
 
 if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
@@ -32,7 +32,7 @@ class Procedures:
         self.runs: dict[str, Run] = {}
         self.hurried = False  # the daemon is stopping, and waits for no verdict
         self._engine, self._safety = engine, Safety(engine)
-        self._orphans: dict[str, list[SafeSetpoint]] = {}  # by run that an earlier daemon left, and that is over
+        self._orphans: dict[str, list[Task]] = {}  # by run that an earlier daemon left, and that is over
 
     @property
     def busy(self) -> bool:
@@ -74,13 +74,13 @@ class Procedures:
             run.stop("stopped", "planckd was stopped")
 
     def make_way(self, new: Config) -> bool:
-        """Stops each run that a reload would change. Says whether any was."""
-        old, stopped = self._engine.config, False
+        """Stops each run that a reload would change. Says whether the reload must wait."""
+        old = self._engine.config
+        altered = {name for name, each in old.instruments.items() if each != new.instruments.get(name)}
+        stopped = any(supply.busy for name, supply in self._engine.supplies.named.items() if name in altered)
         for run in self.runs.values():
             changed = [name for name in run.state.sources if old.sources.get(name) != new.sources.get(name)]
-            changed += [
-                name for name in run.bench.instruments if old.instruments.get(name) != new.instruments.get(name)
-            ]
+            changed += altered & {*run.bench.instruments, *run.state.supplies}
             if changed and run.holding:
                 run.stop("reconfigured", f"a reload changed {', '.join(sorted(changed))}")
                 stopped = True
@@ -125,9 +125,12 @@ class Procedures:
         rules = self._engine.config.sources.get(source)
         return [name for name in (rules.controller, rules.uniformity.stage) if name] if rules else []
 
-    def _check_free(self, sources: list[str]) -> None:
+    def _check_free(self, sources: list[str], supplies: list[str]) -> None:
         if self._engine.winding_down:
             raise OperationError("planckd is stopping or reloading; try again in a moment")
+        for run in self.runs.values():
+            if run.holding and (taken := [name for name in supplies if name in run.state.supplies]):
+                raise OperationError(f"{taken[0]} is in use by {run.bench.holder}")
         for source in sources:
             self.refuse(source)
             for instrument in self._moved(source):
@@ -140,14 +143,15 @@ class Procedures:
 
     def start(self, loaded: Loaded) -> Fields:
         config, started = self._engine.config, self._time()
-        sources = plans.check(loaded, config)
-        self._check_free(sources)
+        sources, supplies = plans.check(loaded, config), plans.supplies_of(loaded)
+        self._check_free(sources, supplies)
         state = RunState(
             id=self.store.new_id(local_date(started)),
             procedure=loaded.plan.procedure,
             plan=loaded.text,
             facts=plans.facts_of(config),
             sources=sources,
+            supplies=supplies,
             started=started,
         )
         self._run(state, loaded).begin()
@@ -164,7 +168,7 @@ class Procedures:
             raise OperationError(f"run {run_id} is complete")
         run = self._run(state)
         self.check_resumable(run)
-        self._check_free(state.sources)
+        self._check_free(state.sources, state.supplies)
         run.note_resumed(operator)
         run.begin()
         return {"run_id": run_id}

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from typing import TYPE_CHECKING
 
 from planckd.core.events import Alert
+from planckd.daemon.supplies import Supply
 
 if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
@@ -19,7 +20,8 @@ class SafeSetpoint:
     """Writes a source's `control.safe` until that succeeds. A stop or a reload waits while it is `busy`."""
 
     def __init__(self, engine: "Engine", source: str) -> None:
-        self.source, self.done = source, False
+        self.source = self.name = source
+        self.done = False
         self._engine = engine
         self._write: Future[float] | None = None
         self._failures, self._retry_at = 0, -math.inf
@@ -68,6 +70,9 @@ def safe_setpoint(engine: "Engine", source: str) -> tuple[str, float] | None:
     return rules.controller, control.min if control.safe is None else control.safe
 
 
+Task = SafeSetpoint | Supply
+
+
 class Safety:
     """All that must still be made safe. It outlives the run that asked, so that a failure can be retried for ever."""
 
@@ -77,12 +82,12 @@ class Safety:
 
     @property
     def busy(self) -> bool:
-        return any(task.busy for task in self.tasks)
+        return any(task.busy for task in self.tasks) or self._engine.supplies.busy
 
-    def secure(self, sources: Sequence[str]) -> list[SafeSetpoint]:
+    def secure(self, sources: Sequence[str], supplies: Sequence[str] = ()) -> list[Task]:
         pending = {task.source for task in self.tasks}
         self.tasks += [SafeSetpoint(self._engine, source) for source in sources if source not in pending]
-        return [task for task in self.tasks if task.source in sources]
+        return [*(task for task in self.tasks if task.source in sources), *self._engine.supplies.switch_off(supplies)]
 
     def advance(self, now: float) -> None:
         for task in self.tasks:

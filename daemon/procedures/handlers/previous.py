@@ -1,0 +1,58 @@
+"""The step that looks up an instrument's last record."""
+
+from functools import partial
+from typing import Any
+
+from planckd.adapters.documents import load_toml
+from planckd.adapters.runs import RunStore
+from planckd.core import procedures
+from planckd.core.errors import InputError, OperationError
+from planckd.core.steps import PreviousRecord
+from planckd.core.words import Words
+from planckd.daemon.procedures.bench import RunBench
+from planckd.daemon.procedures.handlers.waits import handle
+from planckd.daemon.procedures.record import verdict_of
+from planckd.daemon.procedures.work import Waiting, Work, in_background, result_of
+
+_SEARCH_WITHIN = 600
+Data = dict[str, Any]
+
+
+@handle.register
+def _previous_record(step: PreviousRecord, bench: RunBench) -> Work[Data | None]:
+    job = in_background(partial(newest, bench.engine.procedures.store, step, bench.run_id, simulated=bench.simulated))
+    text = Words("Looking for the previous record.", "正在查找上次的记录。")
+    found, notes = yield from result_of(job, Waiting(text, bench.now() + _SEARCH_WITHIN))
+    for note in notes:
+        bench.note(note)
+    return found
+
+
+def newest(store: RunStore, step: PreviousRecord, but: str, *, simulated: bool) -> tuple[Data | None, list[str]]:
+    """With a note on each record that might have been the one. A simulated record never serves a real run."""
+    notes = []
+    for run_id, revision in reversed(store.revisions().items()):
+        path = store.record_path(run_id, revision)
+        try:
+            data = load_toml(path)
+            serial = str(data.get("device", {}).get("serial", "")).strip().casefold()
+            if run_id == but or (data.get("procedure"), serial) != (step.procedure, step.serial.strip().casefold()):
+                continue
+            if (data.get("run", {}).get("simulated") and not simulated) or _reopened(store, run_id):
+                continue
+            if not step.passing or verdict_of(procedures.find(step.procedure), store, run_id, revision) in (
+                "pass",
+                None,
+            ):
+                return data, notes
+        except (InputError, AttributeError):
+            notes.append(f"{path.name} can't be read or evaluated, and was passed over as a previous record.")
+    return None, notes
+
+
+def _reopened(store: RunStore, run_id: str) -> bool:
+    """By a correction. A record whose run's state is gone stands by itself."""
+    try:
+        return store.load(run_id).state != "done"
+    except (InputError, OperationError):
+        return False

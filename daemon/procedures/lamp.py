@@ -1,0 +1,54 @@
+"""The lamp that a run has lit, and whether its current is still what was set."""
+
+from typing import TYPE_CHECKING
+
+from planckd.core.errors import OperationError
+from planckd.core.lamps import LiveLamp, agrees
+from planckd.core.readings import Reading
+from planckd.daemon.supplies import LOST_AFTER, Supply
+
+if TYPE_CHECKING:
+    from planckd.daemon.engine import Engine
+
+_MISMATCHES = 2  # readings in a row
+_LOST_POLLS = 5
+
+
+class LampWatch:
+    def __init__(self, engine: "Engine", lamp: LiveLamp, supply: Supply) -> None:
+        self.lamp, self.supply, self._now = lamp, supply, engine.now
+        self.agreed_from = -1e18  # the newest reading that agreed began no earlier
+        self._meter, _, self._channel = lamp.measured.partition(".")
+        settings = engine.config.instruments[self._meter]
+        self._patience = max(LOST_AFTER, _LOST_POLLS * max(settings.period, settings.timeout))
+        self._good_at = self._polled_at = engine.now()
+        self._mismatches = 0
+        self._mismatch: str | None = None
+
+    def observe(self, reading: Reading) -> None:
+        if reading.instrument != self._meter:
+            return
+        began, self._polled_at = self._polled_at, reading.at
+        if (measured := reading.values.get(self._channel)) is None:
+            return
+        self._good_at, status = reading.at, self.supply.ramp.status
+        # The meter may have seen any setting since its poll began, or one that is not yet read back.
+        moving = not status.arrived or status.order is not self.supply.ramp.order or status.moved_at >= began
+        slack = self.lamp.ramp_rate / 60 * (self._now() - began + 1) if moving else 0
+        if agrees(measured, status.setting, slack):
+            self._mismatches = 0
+            self.agreed_from = self.agreed_from if moving else began
+            return
+        self._mismatches += 1
+        if self._mismatches >= _MISMATCHES:
+            self._mismatch = f"{self.lamp.measured} reads {measured:.4g} A, where {status.setting:g} A is set"
+
+    def check(self) -> None:
+        if trouble := self.supply.ramp.status.trouble:
+            raise OperationError(f"the supply {self.supply.name} is at fault: {trouble}")
+        if self.supply.lost:
+            raise OperationError(f"the link to the supply {self.supply.name} is lost")
+        if self._mismatch:
+            raise OperationError(self._mismatch)
+        if self._now() - self._good_at > self._patience:
+            raise OperationError(f"{self.lamp.measured} has given no lamp current for {self._patience:g} s")
