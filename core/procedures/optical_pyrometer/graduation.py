@@ -1,0 +1,158 @@
+"""From matches to the filament's current at each whole hundred (clauses 17 to 23)."""
+
+from collections.abc import Sequence
+from math import floor, log10
+from statistics import fmean
+
+from msgspec import Struct
+
+from planckd.core.errors import InputError
+from planckd.core.limits import contrast, shown, within
+from planckd.core.procedures.optical_pyrometer.curve import Curve
+from planckd.core.procedures.optical_pyrometer.method import Issue, at, pick, place
+from planckd.core.procedures.optical_pyrometer.record import Observation, OpticalRecord
+from planckd.core.procedures.optical_pyrometer.wavelength import lamp_correction
+from planckd.core.records import Decision, overall
+from planckd.core.rounding import fixed
+from planckd.core.words import Words
+
+FAR = 50  # °C; a lamp further from its point than this is a slip of the pen
+
+
+class Setting(Struct):
+    """A lamp at one point, as this pyrometer sees it."""
+
+    current: float
+    slope: float  # A/°C
+    wavelength: float | None  # the pyrometer's, in nm
+    correction: float  # °C
+
+
+class Measured(Struct, kw_only=True):
+    bulb: str
+    temperature: float
+    lamp: str
+    lamp_temperature: float
+    lamp_drift: float  # A, the larger of the two observers'
+    lamp_correction: float
+    wavelength: float | None
+    mean_current: float
+    slope: float | None = None  # of the filament, in A/°C; None where there is no curve
+    spread: float | None = None
+    spread_limit: float
+    verdict: Decision = "inconclusive"
+
+
+class GraduatedPoint(Measured, kw_only=True):
+    range: int
+    current: float | None = None
+    residual: float | None = None  # °C from the curve
+    uncertainty: float
+    previous_current: float | None = None
+    change: float | None = None  # °C since the last certificate
+    change_limit: float
+
+    @property
+    def printed(self) -> str | None:
+        return None if self.current is None else printed(self.current, self.temperature)
+
+
+class Graduation(Struct):
+    """Of one bulb in one range."""
+
+    points: list[GraduatedPoint]
+    curve: Curve | None
+    issues: list[Issue]
+
+
+def printed(current: float, t: float) -> str:
+    """Five significant figures up to 2000 °C and four above, trailing zeros included (clause 27)."""
+    figures = 5 if t <= 2000 else 4
+    return fixed(current, figures - 1 - floor(log10(abs(float(f"{current:.{figures}g}")) or 1)))
+
+
+def setting(record: OpticalRecord, name: str, span: int, t: float, where: str) -> Setting:
+    if (lamp := record.lamps.get(name)) is None:
+        raise InputError(f"{where}.lamp: {name!r} is not among lamps ({', '.join(record.lamps) or 'there are none'})")
+    index, own, correction = lamp.index(t, f"{where}.temperature"), record.optics.at(span, t), 0.0
+    if (slope := lamp.slopes()[index]) <= 0:
+        raise InputError(f"lamps.{name}.currents: they give no rising di/dt at {t:g} °C; look for a mistyped value")
+    if record.other_sources:
+        if own is None:
+            raise InputError(f"optics: other_sources needs wavelength_{span}, or that range's transmittance tables")
+        if not within(abs(lamp.wavelength - own), record.limits.wavelength):
+            correction = lamp_correction(t, lamp.wavelength, own)
+    return Setting(lamp.currents[index] + correction * slope, slope, own, correction)
+
+
+def measure(record: OpticalRecord, seen: Observation, span: int, spread_limit: float, where: str) -> Measured:
+    """What needs no curve."""
+    lamp, i = setting(record, seen.lamp, span, seen.temperature, where), seen.lamp_currents
+    offset = (fmean(i) - lamp.current) / lamp.slope
+    if abs(offset) > FAR:
+        raise InputError(
+            f"{where}.lamp_currents: their mean is {fmean(i):.5g} A, but lamp {seen.lamp} takes {lamp.current:.5g} A "
+            f"at {seen.temperature:g} °C"
+        )
+    return Measured(
+        bulb=seen.bulb,
+        temperature=seen.temperature,
+        lamp=seen.lamp,
+        lamp_temperature=seen.temperature + offset,
+        lamp_drift=max(abs(i[1] - i[0]), abs(i[3] - i[2])),
+        lamp_correction=lamp.correction,
+        wavelength=lamp.wavelength,
+        mean_current=fmean(seen.filament_currents),
+        spread_limit=spread_limit,
+    )
+
+
+def judge(record: OpticalRecord, point: Measured, seen: Observation, slope: float | None, where: Words) -> list[Issue]:
+    """Completes the point with its spread and its verdict."""
+    limits, offset, found = record.limits, point.lamp_temperature - point.temperature, []
+    if not within(abs(offset), limits.lamp_offset):
+        en = f"the lamp was off its point by {contrast(offset, limits.lamp_offset, '+')}"
+        zh = f"温度灯偏离整百度 {shown(offset, limits.lamp_offset):+g} °C，超过 ±{limits.lamp_offset:g} °C"
+        found.append(at(where, en, zh))
+    if not within(point.lamp_drift, limits.lamp_drift):
+        drift = f"{round(point.lamp_drift, 6):g} A"
+        en = f"the lamp's current changed by {drift} in five matches, over the limit of {limits.lamp_drift:g} A"
+        found.append(at(where, en, f"五次观测前后温度灯电流变化 {drift}，超过 {limits.lamp_drift:g} A"))
+    if slope is not None:
+        point.slope, point.spread = slope, (max(seen.filament_currents) - min(seen.filament_currents)) / slope
+        if not within(point.spread, limit := point.spread_limit):
+            zh = f"十次观测的分散值为 {shown(point.spread, limit):g} °C，超过 {limit:g} °C"
+            found.append(at(where, f"the ten matches spread {contrast(point.spread, limit)}", zh))
+    point.verdict = overall(["repeat" if found else "pass", "inconclusive" if slope is None else "pass"])
+    return [("repeat", each) for each in found]
+
+
+def at_hundred(current: float, measured: float, t: float, slope: float) -> float:
+    """Formula 2."""
+    return current + (t - measured) * slope
+
+
+def graduate(record: OpticalRecord, span: int, rows: Sequence[tuple[str, Observation]]) -> Graduation:
+    """`rows` are one bulb's observations, each with the key to blame."""
+    points = []
+    for where, seen in rows:
+        own = measure(record, seen, span, pick(record.limits.spread, span, seen.temperature), where)
+        points.append(
+            GraduatedPoint(
+                **{key: getattr(own, key) for key in own.__struct_fields__},
+                range=span,
+                uncertainty=record.uncertainty(seen.temperature),
+                change_limit=pick(record.limits.change, span, seen.temperature),
+            )
+        )
+    curve = Curve.fit([each.lamp_temperature for each in points], [each.mean_current for each in points])
+    issues = []
+    for point, (_, seen) in zip(points, rows, strict=True):
+        t = point.lamp_temperature
+        issues += judge(
+            record, point, seen, curve.slope(t) if curve else None, place(seen.bulb, span, seen.temperature)
+        )
+        if curve:
+            point.current = at_hundred(point.mean_current, t, point.temperature, curve.slope(t))
+            point.residual = (point.mean_current - curve.current(t)) / curve.slope(t)
+    return Graduation(points, curve, issues)

@@ -1,0 +1,116 @@
+"""What a live run is told, and whether this bench can do it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from planckd.core.durations import Duration
+from planckd.core.errors import InputError
+from planckd.core.lamps import LiveLamp, check_lamps
+from planckd.core.limits import within
+from planckd.core.procedures.optical_pyrometer import method
+from planckd.core.procedures.optical_pyrometer.graduation import setting
+from planckd.core.procedures.optical_pyrometer.method import POINTS, Limits
+from planckd.core.procedures.optical_pyrometer.record import (
+    MAX_BULBS,
+    Bulbs,
+    Months,
+    Name,
+    OpticalRecord,
+    Previous,
+    Ranges,
+    Timing,
+    Top,
+    Uncertainties,
+    check_scope,
+    check_unique,
+)
+from planckd.core.procedures.optical_pyrometer.wavelength import Optics
+from planckd.core.records import Device, Plan
+from planckd.core.steps import BenchFacts
+
+HANDED_ON = ("device", "ranges", "extend_to", "observers", "other_sources", "optics", "limits", "uncertainties")
+
+
+class OpticalPlan(Plan, kw_only=True):
+    device: Device
+    filament: str  # the channel that gives its current in A
+    observers: tuple[Name, Name]
+    lamps: Annotated[dict[Name, LiveLamp], Meta(min_length=1, max_length=10)]
+    optics: Optics
+    bulbs: Annotated[list[Name], Meta(min_length=2, max_length=MAX_BULBS)] = field(default_factory=lambda: ["A", "B"])
+    new_bulbs: Bulbs = field(default_factory=list)  # they take the bulb test first, whatever is known of them
+    ranges: Ranges = field(default_factory=lambda: [1, 2])
+    extend_to: Top | None = None
+    attenuation_from: Literal[1800, 2200] = 1800
+    other_sources: bool = False
+    previous: Previous | None = None  # unless a stored record gives it
+    limits: Limits = field(default_factory=Limits)
+    uncertainties: Uncertainties = field(default_factory=list)
+    interval_months: Months = 24
+    repeats: Annotated[int, Meta(ge=0, le=5)] = 2  # how often one point may be taken again
+    first_settle: Duration = Duration(method.FIRST_SETTLE)
+    settle: Duration = Duration(method.SETTLE)
+    ramp_down: Duration = Duration(method.RAMP_DOWN)
+    anneal: Duration = Duration(method.ANNEAL)
+    burn: Duration = Duration(method.BURN)
+
+    def attenuation_points(self) -> Sequence[int]:
+        return range(self.attenuation_from, self.attenuation_from + 201, 100) if self.extend_to else ()
+
+    def lamp_for(self, t: int, among: Sequence[int]) -> str:
+        """Of the lamps certified at t, the one that has most of the series; then a vacuum lamp; then the first."""
+        able = {name: lamp for name, lamp in self.lamps.items() if t in lamp.temperatures}
+        if not able:
+            raise InputError(f"lamps: none is certified at {t} °C, which the run needs")
+        return max(able, key=lambda name: (len({*among} & {*able[name].temperatures}), able[name].type == "vacuum"))
+
+    def uses(self) -> list[tuple[str, int, int]]:
+        """Each lamp, range and temperature that the run may come to."""
+        series: list[tuple[int, Sequence[int]]] = [(span, POINTS[span]) for span in self.ranges]
+        series += [(1, method.BULB_TEST_POINTS), (3, self.attenuation_points())]
+        return [(self.lamp_for(t, points), span, t) for span, points in series for t in points]
+
+    def blank(self) -> OpticalRecord:
+        """The record before anything is observed."""
+        used = {name: self.lamps[name] for name, _, _ in self.uses()}
+        return OpticalRecord(
+            **self.heading(),
+            **{key: getattr(self, key) for key in HANDED_ON},
+            interval_months=self.interval_months,
+            lamps={name: lamp.certified() for name, lamp in used.items()},
+            timing=Timing(
+                first_settle_seconds=float(self.first_settle),
+                settle_seconds=float(self.settle),
+                ramp_down_seconds=float(self.ramp_down),
+                ramp_rate=max(lamp.ramp_rate for lamp in used.values()),
+            ),
+        )
+
+
+def check(plan: OpticalPlan, bench: BenchFacts) -> list[str]:
+    check_scope(plan.ranges, plan.extend_to, plan.uncertainties)
+    check_lamps(plan.lamps, bench)
+    check_unique("bulbs", plan.bulbs)
+    if plan.observers[0].strip().casefold() == plan.observers[1].strip().casefold():
+        raise InputError("observers: must be two different people")
+    for number, name in enumerate(plan.new_bulbs, 1):
+        if name not in plan.bulbs:
+            raise InputError(f"new_bulbs[{number}]: {name!r} is not among bulbs ({', '.join(plan.bulbs)})")
+    if plan.filament not in bench.channels:
+        raise InputError(f"filament: {plan.filament!r:.100} is unknown; the bench has {', '.join(bench.channels)}")
+    if any(lamp.measured == plan.filament for lamp in plan.lamps.values()):
+        raise InputError(f"filament: {plan.filament} already gives a lamp's current")
+    room, (low, high) = plan.environment.temperature, plan.limits.room
+    if room is None or not (within(low, room) and within(room, high)):
+        raise InputError(f"environment.temperature: must be given, and be from {low:g} to {high:g} °C")
+    for span in sorted({*plan.ranges, *([3] if plan.extend_to else [])}):
+        if plan.optics.at(span, POINTS[span][0]) is None:
+            raise InputError(f"optics: the certificate needs wavelength_{span}, or that range's transmittance tables")
+    record = plan.blank()
+    for name, span, t in plan.uses():
+        current, most = setting(record, name, span, t, "lamps").current, plan.lamps[name].max_current
+        if current > most:
+            raise InputError(f"lamps.{name}.max_current: {t} °C needs {current:.5g} A, which is over {most:g} A")
+    return []

@@ -1,0 +1,76 @@
+"""What comes before any lamp is lit: the last certificate, the checks, and annealing."""
+
+import msgspec
+
+from planckd.core.errors import InputError
+from planckd.core.procedures.optical_pyrometer.method import ITEMS, POINTS
+from planckd.core.procedures.optical_pyrometer.plan import OpticalPlan
+from planckd.core.procedures.optical_pyrometer.record import Certified, Checks, OpticalRecord, Previous
+from planckd.core.procedures.optical_pyrometer.result import evaluate
+from planckd.core.steps import AskChoice, AskNumbers, Confirm, PreviousRecord, Steps, Wait
+from planckd.core.words import Words
+
+YES_NO = {"yes": Words("Yes", "是"), "no": Words("No", "否")}
+
+
+def _ask(key: str, en: str, zh: str) -> Steps[bool]:
+    return (yield from AskChoice(key=key, text=Words(en, zh), choices=YES_NO)) == "yes"
+
+
+def last_certificate(plan: OpticalPlan) -> Steps[Previous | None]:
+    stored = yield from PreviousRecord(procedure=plan.procedure, serial=plan.device.serial, passing=True)
+    try:
+        return (stored and certified(msgspec.convert(stored, OpticalRecord))) or plan.previous
+    except (InputError, msgspec.ValidationError):
+        return plan.previous
+
+
+def certified(record: OpticalRecord) -> Previous | None:
+    """What a record's certificate gave, if it had one."""
+    if (result := evaluate(record)).verdict != "pass":
+        return None
+    currents = {(each.bulb, each.range, each.temperature): each.current or 0 for each in result.points}
+    return Previous(
+        number=record.number,
+        date=record.date,
+        run=record.run.id if record.run else None,
+        graduations=[
+            Certified(bulb=bulb, range=span, currents=[round(currents[bulb, span, t], 8) for t in POINTS[span]])
+            for bulb in record.bulbs()
+            for span in record.ranges
+        ],
+    )
+
+
+def inspect() -> Steps[Checks]:
+    dark = yield from _ask("dark-room", "Is the room dark?", "是否为暗室？")
+    text = Words("For how many hours has the pyrometer been in the room?", "高温计已在恒温室内放置多少小时？")
+    hours = yield from AskNumbers(key="hours-in-room", text=text, unit="h", low=0, high=100_000)
+    failed = []
+    for number, (_, item) in ITEMS.items():
+        en, zh = f"Item {number}: is it so that {item.en}?", f"第 {number} 条：{item.zh}。是否符合？"
+        if not (yield from _ask(f"item-{number}", en, zh)):
+            failed.append(number)
+    groups = {ITEMS[number][0] for number in failed}
+    return Checks(
+        appearance="appearance" not in groups,
+        optics="optics" not in groups,
+        failed_items=failed,
+        dark_room=dark,
+        hours_in_room=hours.values[0],
+    )
+
+
+def anneal(plan: OpticalPlan, name: str) -> Steps[bool]:
+    """On AC, and so by hand. True if the lamp needed it."""
+    en = f"Has lamp {name} been transported or stored since it was last annealed?"
+    if not (yield from _ask("needed", en, f"温度灯 {name} 自上次退火后是否经过运输或长期存放？")):
+        return False
+    top = f"{plan.lamps[name].currents[-1]:g} A"
+    en = f"Connect lamp {name} to the AC supply, with any cooling water on. Raise it to {top} at 1 A/min, and confirm."
+    zh = f"请将温度灯 {name} 接至交流电源（如有水冷须先接通），以 1 A/min 升至 {top} 后确认。"
+    yield from Confirm(text=Words(en, zh))
+    yield from Wait(seconds=float(plan.anneal), text=Words(f"Lamp {name} is annealing.", f"温度灯 {name} 正在退火。"))
+    en = f"Lower lamp {name} to zero at 1 A/min, take it off the AC supply, and confirm."
+    yield from Confirm(text=Words(en, f"请以 1 A/min 将温度灯 {name} 的电流降至零，断开交流电源后确认。"))
+    return True
