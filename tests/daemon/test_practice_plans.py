@@ -1,5 +1,7 @@
 """Every plan that `planckd simulate` writes runs as it stands, and outlasts a crash."""
 
+import re
+
 import pytest
 
 from planckd.adapters.reports.evaluation import evaluate_file
@@ -54,3 +56,19 @@ def test_only_plans_for_the_benchs_sources_are_written_and_edits_stay(tmp_path):
     write_plans(tmp_path, ["main"])
     assert {path.stem for path in tmp_path.iterdir()} == set(PLANS)
     assert (tmp_path / "comparison.toml").read_text() == "mine"
+
+
+def test_a_comparison_on_site_takes_the_standards_readings_from_a_stored_record(tmp_path, monkeypatch):
+    write_plans(tmp_path / "plans", ["main"])
+    plan = (tmp_path / "plans" / "comparison.toml").read_text(encoding="utf-8")
+    first = 'laboratory_record = { date = 2026-05-20, number = "BB-1" }\n' + plan
+    second = 'laboratory_serial = "SIM001"\n' + re.sub(r"(?m)^(reference|transfer_on_standard) = .*\n", "", plan)
+    bench = SteppedBench(tmp_path, monkeypatch, BENCH)
+    for text in first, second:
+        bench.step(3)
+        run_id = bench.command("procedure-start", plan=text)["run_id"]
+        bench.until(run_id=run_id)
+        operate(bench, lambda progress: progress["state"] in ("done", "aborted"))
+    result = evaluate_file(tmp_path / "data" / "records" / f"{run_id}.toml").result
+    assert (result.laboratory_date, result.laboratory_number) == ("2026-05-20", "BB-1")
+    assert (result.points[0].reference, result.points[0].transfer_on_standard) == (80.02, 79.9)

@@ -83,7 +83,7 @@ def test_each_planted_error_is_found(daemon, listener, source):
     assert (result.verdict, result.assumed, result.warnings) == ("fail", [], [])
 
     notice, certificate, _ = certificate_text(record, "zh").split("以下空白")
-    assert all(words in notice for words in ("检定结果通知书", "DRIVEN-1，99.7 °C 点", "模拟仪器", "已缩短"))
+    assert all(words in notice for words in ("检定结果通知书", "(DRIVEN-1)，99.7 °C 点", "模拟仪器", "已缩短"))
     assert all(words in certificate for words in ("检定证书", "TYPED-2", "发射率修正值", "模拟仪器"))
 
 
