@@ -91,7 +91,10 @@ def _previous(record: PyrometerRecord) -> Steps[None]:
 
 def certified_1200(stored: dict[str, Any], model: str) -> tuple[float, Previous] | None:
     """The last certificate's indication at 1200 °C, as a stored record that passed has it."""
-    old = msgspec.convert(stored, PyrometerRecord)
+    try:
+        old = msgspec.convert(stored, PyrometerRecord)
+    except msgspec.ValidationError:  # edited by hand; the plan or an operator gives the value instead
+        return None
     if _letters(old.device.model) != _letters(model):  # two makers may use one serial number
         return None
     if old.kind == "in-service":  # it gave no certificate, but was compared with one

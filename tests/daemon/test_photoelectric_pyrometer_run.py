@@ -1,0 +1,182 @@
+"""Verifications of a photoelectric pyrometer at the method's own ramp rate and waits, on a stepped clock."""
+
+import pytest
+
+from planckd.adapters import simulator as sim
+from planckd.adapters.reports.evaluation import evaluate_file
+from planckd.core import procedures
+from planckd.core.procedures.photoelectric_pyrometer.output import SakumaHattori
+from planckd.core.readings import Reading
+from support import photoelectric
+from support.lamps import LAMPS, assert_gentle
+from support.photoelectric import ANSWERS, WAVELENGTH
+from support.records import ROOT
+from support.stepped_lamp import TABLES, SteppedLamp
+
+ERROR, DARK = 0.4, 0.003
+SIGNAL = SakumaHattori(unit="mV", a=0.656, c=2e7).signal
+VOLTAGE = 'output = { type = "sakuma-hattori", unit = "mV", a = 0.656, c = 2e7 }'
+
+
+def plan(kind, keys="", lamps=("vacuum",), **options):
+    return photoelectric.plan(kind, keys, lamps, **{"ramp_rate": 1} | options)
+
+
+class Bench(SteppedLamp):
+    """The pyrometer adds `error(point)`. With `voltage`, it gives a signal, and can be capped."""
+
+    def __init__(self, folder, monkeypatch):
+        find = procedures.find
+        super().__init__(folder, monkeypatch, TABLES + '[instruments.ir]\ndriver = "heitronics"\nport = "/dev/zero"\n')
+        monkeypatch.setattr(procedures, "find", find)
+        self.holder = sim.LampHolder(self.supply, wavelength=WAVELENGTH)
+        self.error, self.voltage, self.capped, self.asked = lambda point: ERROR, False, False, []
+        self.each_second = lambda: None
+
+    @property
+    def progress(self):
+        return next((payload for topic, payload in reversed(self.heard) if topic == "procedure"), {})
+
+    @property
+    def point(self):
+        point = self.progress.get("point")
+        return point["name"] if isinstance(point, dict) else point
+
+    def shown(self):
+        t = self.holder.block() + self.error(self.point)
+        return DARK + (0 if self.capped else SIGNAL(t)) if self.voltage else t
+
+    def step(self, seconds=1):
+        for _ in range(seconds):
+            self.each_second()
+            self.engine.post(Reading("ir", self.time, {"temperature": self.shown()}, {}))
+            super().step()
+
+    def verify(self, text, **answers):
+        self.step(2)
+        reply = self.command("procedure-start", plan=text)
+        assert reply["ok"], reply
+        self.until(run_id=reply["run_id"])
+        return self.finish(**answers)
+
+    def finish(self, **answers):
+        while self.progress["state"] not in ("done", "aborted"):
+            self.until(lambda: self.progress["prompt"] or self.progress["state"] in ("done", "aborted"), 40_000)
+            if prompt := self.progress["prompt"]:
+                reply = self.command("answer", prompt=prompt["id"], value=self.operate(prompt, ANSWERS | answers))
+                assert reply["ok"], reply
+                self.step()
+        assert (self.progress["state"], self.progress["reason"]) == ("done", None), self.progress["message"]
+        revision = "" if self.progress["revision"] == 1 else f"-r{self.progress['revision']}"
+        return evaluate_file(self.folder / "data" / "records" / f"{self.progress['run_id']}{revision}.toml")
+
+    def correct_and_resume(self, key, value):
+        run_id = self.progress["run_id"]
+        assert self.command("procedure-correct", run_id=run_id, key=key, value=value)["revision"] is None
+        assert self.command("procedure-resume", run_id=run_id)["ok"]
+        self.until(lambda: self.progress["state"] != "done")
+        return self.finish()
+
+    def operate(self, prompt, answers):
+        key = prompt.get("key") or ""
+        self.asked.append(key if key and (key == "mount" or prompt["kind"] != "confirm") else prompt["text"].split()[0])
+        if key == "mount":
+            self.holder.mount(sim.StripLamp(*(LAMPS[prompt["lamp"]][each] for each in ("temperatures", "currents"))))
+        self.capped = prompt["text"].startswith("Cap") and prompt["kind"] == "confirm"
+        return [self.shown()] if key.startswith("reading") else [DARK] if key == "dark" else answers.get(key)
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    return Bench(tmp_path, monkeypatch)
+
+
+def test_a_whole_verification_calls_the_operator_only_to_change_lamps(bench):
+    bench.error = lambda point: ERROR + (point == "1000-run2")
+    done = bench.verify(plan("subsequent", "extend_to = 3200", ("gas", "vacuum"), care='anneal = ["vacuum"]'))
+    result = done.result
+    assert [each.error for each in result.points] == pytest.approx([ERROR] * 7, abs=0.1)
+    assert [each.lamp for each in result.points] == ["vacuum"] * 5 + ["gas"] * 2
+    assert [each.settled[0] for each in done.record.points] == [30, 5, 2, 2, 2, 20, 2]
+    assert [each.repeats for each in result.points] == [0, 1, 0, 0, 0, 0, 0]
+    assert (result.verdict, result.assumed, done.shortened, len(result.extension)) == ("pass", [], False, 5)
+    vacuum, gas = ["mount", "Aim"], ["Turn", "mount", "Aim"]
+    assert bench.asked[bench.asked.index("previous") + 1 :] == ["Anneal", *vacuum, "light", *gas, *vacuum, *gas]
+    assert_gentle(bench.supply.history, 1, 21.5)
+    assert not bench.supply.output
+
+
+def test_repeats_are_bounded(bench):
+    bench.error = lambda point: ERROR + ("run2" in (point or ""))
+    done = bench.verify(plan("in-service", "max_repeats = 1"))
+    assert (done.result.verdict, done.result.points[0].repeats) == ("repeat", 1)
+    assert bench.asked.count("mount") == 1
+
+
+@pytest.mark.parametrize("channel", ["ir.temperature", None])
+def test_a_voltage_output_with_its_dark_reading(bench, channel):
+    bench.voltage = True
+    done = bench.verify(plan("in-service", VOLTAGE, channel=channel), light=[0.2])
+    assert done.record.points[0].dark == pytest.approx([DARK] * 2)
+    assert (done.result.verdict, done.result.points[0].error) == ("pass", pytest.approx(ERROR, abs=0.05))
+    assert "Darken" in bench.asked
+
+
+def test_typed_readings_by_filter_on_a_supply_that_needs_a_trim(bench):
+    bench.gain = 1.004  # 3 °C
+    points = 'filters.ND.wavelength = 656\npoints = [{ temperature = 1200 }, { temperature = 1200, filter = "ND" }]'
+    done = bench.verify(plan("in-service", points, channel=None))
+    assert [(each.filter, each.repeats) for each in done.result.points] == [(None, 0), ("ND", 0)]
+    assert done.record.points[0].currents[0] == pytest.approx(done.result.points[0].set_current, abs=0.002)
+    assert bench.asked.count("Select") == bench.asked.count("reading") == 4
+
+
+def test_settling_goes_on_while_the_current_drifts(bench):
+    def drift():
+        if 540 > bench.time - start > 420:
+            bench.gain += 5e-6  # 0.03 %/min
+
+    start, bench.each_second = bench.time, drift
+    (point,) = bench.verify(plan("in-service")).record.points
+    assert point.settled[0] > point.settled[1] == 2
+    assert max(map(abs, point.drifts)) <= 0.01
+
+
+def test_corrections_bring_the_steps_that_they_call_for(bench):
+    assert bench.verify(plan("in-service", channel=None), room=[25]).result.points == []
+    assert bench.correct_and_resume("checks/room", [20]).result.verdict == "pass"
+    (point,) = bench.correct_and_resume("1200-run2/reading", [1203]).record.points
+    assert (point.rejected[0].readings[1], point.readings) == (1203, pytest.approx([1200 + ERROR] * 2, abs=0.05))
+    assert_gentle(bench.supply.history, 1, 7)
+
+
+@pytest.mark.parametrize(("answers", "verdict"), [({"insulation": [300, 4]}, "fail"), ({"room": [25]}, "inconclusive")])
+def test_no_lamp_is_lit_for_nothing(bench, answers, verdict):
+    assert bench.verify(plan("subsequent", lamps=("vacuum", "gas")), **answers).result.verdict == verdict
+    assert "mount" not in bench.asked
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (plan("subsequent"), "lamps: none is certified at 2000"),
+        (plan("in-service", max_current=6), "lamps.vacuum.max_current"),
+        (plan("in-service", channel="ir.nothing"), "channel"),
+        (plan("in-service", channel="meter.ch101"), "channel"),
+        (plan("in-service", "points = [{ temperature = 1000 }]"), "points: this kind"),
+        (plan("in-service", "with_repeatability = true"), "points: repeatability"),
+        (plan("in-service", "extend_to = 3200"), "extend_to"),
+        (plan("in-service", care='anneal = ["V9"]'), "anneal"),
+        (plan("in-service").replace("aiming = 0.1, ", ""), "components.vacuum.aiming"),
+    ],
+    ids=lambda value: value if len(value) < 50 else "",
+)
+def test_a_wrong_plan_names_the_key(bench, text, key):
+    assert key in bench.command("procedure-start", plan=text)["error"]
+
+
+def test_the_example_plan_starts(bench):
+    text = (ROOT / "deploy/plans/photoelectric-pyrometer.toml").read_text(encoding="utf-8")
+    for old, new in {"meter.vacuum": "meter.ch101", "meter.gas": "meter.ch101", "pyrometer.temp": "ir.temp"}.items():
+        text = text.replace(old, new)
+    assert bench.command("procedure-start", plan=text)["ok"]
