@@ -37,6 +37,7 @@ class Supply:
         self._engine, self._ledger = engine, ledger
         self._inherited = ledger.lit.get(name)  # from an earlier daemon
         self._serial = self._inherited.serial if self._inherited else None
+        self._missing: str | None = None  # a supply that was left hot, and in whose place another answered
         self._since = engine.now()  # when it last left its rest
         self._counted = 0.0
         self._save_at = self._tell_at = -math.inf
@@ -100,7 +101,7 @@ class Supply:
     def advance(self, now: float) -> None:
         status = self.ramp.status
         if self._inherited and status.stranger:  # ports may change places at a boot, so this lamp may be any
-            self._inherited = self._serial = None
+            self._missing, self._inherited, self._serial = self._inherited.identity, None, None
             self._give(Order(rate=self._ledger.slowest))
         elif self._inherited and status.order:
             since, wall, self._inherited = self._inherited.counted_until, self._wall(), None
@@ -109,6 +110,10 @@ class Supply:
         self._count()
         if self.done:
             self._settle()
+            present = self._engine.instruments.statuses.get(self.name)
+            if self._missing and present and present.identity == self._missing:
+                self._missing = None
+                self.switch_off()
         if self._unsaved and now >= self._save_at:
             self._save_at = now + _SAVE_EVERY
             self.save()

@@ -178,6 +178,17 @@ def test_after_a_crash_it_ramps_down_and_asks(bench, kept, rate):
     assert kept or (bench.folder / "data" / "lamps-damaged-1.json").read_text() == "{"
 
 
+def test_a_supply_that_was_missing_after_a_crash_is_ramped_down_on_its_return(bench):
+    light(bench)
+    bench.crash()
+    bench.plugged = sim.ScpiSupply(serial="SIM2")
+    bench.boot()
+    bench.until(state="waiting")
+    bench.plugged = bench.supply
+    bench.step(200)
+    assert_cold(bench)
+
+
 def test_a_current_left_set_is_zeroed_before_the_output_goes_on(bench):
     bench.command("procedure-start", plan=plan([1], ramp_rate=12))
     bench.until(state="waiting")

@@ -1,6 +1,6 @@
 """A simulated lamp bench: a supply, a lamp holder, a meter across the shunt, and a pyrometer.
 
-with lamp_bench(error=0.4) as rig, Daemon(tmp_path, broker.url, rig.tables()) as daemon:
+with lamp_bench(error=0.4) as rig, Daemon(tmp_path, mosquitto.url, rig.tables()) as daemon:
     plan = HEAD + lamp_table("vacuum")
     run_plan(daemon, listener, plan, lambda prompt, progress: rig.mount_for(prompt))
 """

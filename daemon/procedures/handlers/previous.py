@@ -30,7 +30,7 @@ def _previous_record(step: PreviousRecord, bench: RunBench) -> Work[Data | None]
 
 def newest(store: RunStore, step: PreviousRecord, but: str, *, simulated: bool) -> tuple[Data | None, list[str]]:
     """With a note on each record that might have been the one. A simulated record never serves a real run."""
-    notes = []
+    notes: list[str] = []
     for run_id, revision in reversed(store.revisions().items()):
         path = store.record_path(run_id, revision)
         try:
