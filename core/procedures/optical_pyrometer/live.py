@@ -39,6 +39,7 @@ def steps(plan: OpticalPlan, bench: BenchFacts) -> Steps[OpticalRecord]:
             record.checks.annealed.append(name)
             record.timing.anneal_seconds = float(plan.anneal)
     yield from Course(plan, record, observer).run()
+    observer.expected = observer.number + 1
     yield from observer.begin("ramp-down", Words("Ramping down", "降电流"), plan.ramp_down)
     en = "Confirm, then lower the filament current to zero over at least 5 min, and switch it off."
     yield from Confirm(text=Words(en, "确认后，请用不少于 5 min 将灯丝电流缓慢降至零，再切断其电源。"))

@@ -3,6 +3,7 @@
 import msgspec
 
 from planckd.core.errors import InputError
+from planckd.core.lamps import RAMP_RATE
 from planckd.core.procedures.optical_pyrometer.method import ITEMS, POINTS
 from planckd.core.procedures.optical_pyrometer.plan import OpticalPlan
 from planckd.core.procedures.optical_pyrometer.record import Certified, Checks, OpticalRecord, Previous
@@ -66,11 +67,12 @@ def anneal(plan: OpticalPlan, name: str) -> Steps[bool]:
     en = f"Has lamp {name} been transported or stored since it was last annealed?"
     if not (yield from _ask("needed", en, f"温度灯 {name} 自上次退火后是否经过运输或长期存放？")):
         return False
-    top = f"{plan.lamps[name].currents[-1]:g} A"
-    en = f"Connect lamp {name} to the AC supply, with any cooling water on. Raise it to {top} at 1 A/min, and confirm."
-    zh = f"请将温度灯 {name} 接至交流电源（如有水冷须先接通），以 1 A/min 升至 {top} 后确认。"
+    lamp = plan.lamps[name]
+    top, rate = f"{min(lamp.currents[-1], lamp.max_current):g} A", f"{min(lamp.ramp_rate, RAMP_RATE):g} A/min"
+    en = f"Connect lamp {name} to the AC supply, with any cooling water on. Raise it to {top} at {rate}, and confirm."
+    zh = f"请将温度灯 {name} 接至交流电源（如有水冷须先接通），以 {rate} 升至 {top} 后确认。"
     yield from Confirm(text=Words(en, zh))
     yield from Wait(seconds=float(plan.anneal), text=Words(f"Lamp {name} is annealing.", f"温度灯 {name} 正在退火。"))
-    en = f"Lower lamp {name} to zero at 1 A/min, take it off the AC supply, and confirm."
-    yield from Confirm(text=Words(en, f"请以 1 A/min 将温度灯 {name} 的电流降至零，断开交流电源后确认。"))
+    en = f"Lower lamp {name} to zero at {rate}, take it off the AC supply, and confirm."
+    yield from Confirm(text=Words(en, f"请以 {rate} 将温度灯 {name} 的电流降至零，断开交流电源后确认。"))
     return True
