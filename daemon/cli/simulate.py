@@ -22,6 +22,7 @@ from planckd.daemon.demo.interrupts import interrupts
 from planckd.daemon.demo.practice import write_plans
 
 _MAX_LINE = 1000
+_LAG = 2  # s; the overshoot must die within the shortened settling, or a sound source fails its first window
 _SHORTENED = """\
 stability = { window = "20s", interval = "2s", settle = "10s" }  # shortened from 10min, 1min and 1h
 """
@@ -63,7 +64,7 @@ def simulate(
 
     Type commands, such as "aim top", "drift 0.3" or "silence kt19", to change it as it runs; "help" lists them.
     """
-    sources = {"main": Source(80, seed=seed, lag=5), "cavity": Source(150, seed=seed + 1, lag=5)}
+    sources = {"main": Source(80, seed=seed, lag=_LAG), "cavity": Source(150, seed=seed + 1, lag=_LAG)}
     with interrupts() as interrupted, ExitStack() as stack:
         try:
             if directory:
@@ -96,7 +97,7 @@ def simulate(
 def _add_the_rest(bench: Bench, sources: dict[str, Source], via: Transport, seed: int, stability: str) -> str:
     """Gives the tables of the sources that it adds."""
     for name, setpoint in {"flat": 200, "furnace": 300, "tube": 400, "staged": 100}.items():
-        sources[name] = Source(setpoint, seed=seed + len(sources), lag=5)
+        sources[name] = Source(setpoint, seed=seed + len(sources), lag=_LAG)
     bench.add("hart", simulator.Hart(sources["flat"]), via)
     bench.add("optris", simulator.OptrisCt(sources["flat"]), via)
     bench.add("yudian", simulator.Yudian(sources["furnace"]), via)
