@@ -186,9 +186,9 @@ class Ramp:
 
     def _zero(self, now: float, found: Found) -> Write | None:
         """A setting that drives no current is taken away at once: the lamp would get it in one step if the output,
-        the contact or the voltage came back. That takes two signs, as the supply's meter alone may be wrong."""
+        the contact or the voltage came back. That takes two signs, as any one reply may be wrong."""
         if found.current is not None and self._ignored < _IGNORED:
-            if (found.tripped or not found.output) and found.current <= DARK:
+            if (found.tripped or not found.output) and found.current <= min(DARK, found.setting / 2):
                 self._pause = 0
                 return Write("current", 0)
             if found.limited and falls_short(found.current, found.setting):

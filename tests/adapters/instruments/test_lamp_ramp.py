@@ -49,6 +49,15 @@ def test_an_order_past_either_ceiling_heats_nothing(current, ceiling):
     assert rig.supply.writes == []
 
 
+def test_one_wrong_reply_about_the_output_cuts_not_even_a_small_current():
+    rig = Rig(control={"max": 10})
+    rig.follow(current=0.064, ceiling=5)
+    rig.driver.link.answer = lambda request: b"0\n" if request == b"OUTP?\n" else rig.answer(request)
+    rig.follow()
+    assert rig.supply.true_current() == 0
+    assert_gentle(rig.supply.history, 1, 0.064)
+
+
 def test_without_control_no_order_is_followed():
     rig = Rig()
     with pytest.raises(FaultError, match="no `control`"):
