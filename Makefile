@@ -38,7 +38,7 @@ format: .venv/.installed
 clean:
 	rm -rf .venv .venv-demo .cache .hypothesis .*_cache build dist *.egg-info
 
-.venv/.installed: EXTRAS = pdf,dev
+.venv/.installed: EXTRAS = demo,pdf,dev
 .venv-demo/.installed: EXTRAS = demo
 .venv-demo/.installed: PIP_FLAGS = --no-compile
 .venv/.installed .venv-demo/.installed: pyproject.toml constraints.txt
