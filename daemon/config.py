@@ -8,17 +8,20 @@ import msgspec
 from msgspec import Struct, field
 
 from planckd.adapters.documents import convert, load_toml, suggest
+from planckd.adapters.homeassistant import HomeAssistantSettings
 from planckd.adapters.influx.settings import InfluxSettings
 from planckd.adapters.instruments import settings_type
 from planckd.adapters.instruments.settings import Settings, check_shared_ports
 from planckd.adapters.journal.retention import JournalSettings
 from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.adapters.notify.settings import NotifySettings
 from planckd.core.conversions import RAW
 from planckd.core.durations import spell
 from planckd.core.errors import InputError
 from planckd.core.rules import SourceRules, Table
 from planckd.daemon import conversions
 from planckd.daemon.stage_checks import check_stages
+from planckd.daemon.web.settings import WebSettings
 
 T = TypeVar("T", bound=Struct)
 _ID = re.compile(r"[\w-]{1,64}")
@@ -41,6 +44,9 @@ class _File(Table, kw_only=True):
     journal: JournalSettings = field(default_factory=JournalSettings)
     instruments: dict[str, dict[str, Any]] = field(default_factory=dict)
     sources: dict[str, SourceRules] = field(default_factory=dict)
+    notify: NotifySettings | None = None
+    homeassistant: HomeAssistantSettings | None = None
+    web: WebSettings | None = None
 
 
 class Config(Struct, kw_only=True):
@@ -50,6 +56,9 @@ class Config(Struct, kw_only=True):
     journal: JournalSettings
     instruments: dict[str, Settings]
     sources: dict[str, SourceRules]
+    notify: NotifySettings | None = None
+    homeassistant: HomeAssistantSettings | None = None
+    web: WebSettings | None = None
 
     def resolution_of(self, channel: str) -> float | None:
         """After any conversion, so that it can be compared with a limit."""
@@ -69,6 +78,9 @@ def load(path: Path) -> Config:
             journal=file.journal,
             instruments={name: _anchor(_instrument(name, table), folder) for name, table in file.instruments.items()},
             sources=file.sources,
+            notify=file.notify and _anchor(file.notify, folder),
+            homeassistant=file.homeassistant,
+            web=file.web and _anchor(file.web, folder),
         )
         _check(config)
         config.instruments = conversions.link_junctions(config.instruments)
@@ -93,6 +105,10 @@ def check_files(config: Config) -> None:
         raise InputError(f"influxdb.ca_file: there is no file {config.influxdb.ca_file}")
     if config.mqtt.tls:
         tls_context(config.mqtt)
+    if config.notify:
+        from planckd.adapters.notify.sender import Sender
+
+        Sender(config.notify)
 
 
 def _instrument(name: str, table: dict[str, Any]) -> Settings:

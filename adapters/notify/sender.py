@@ -1,0 +1,130 @@
+"""Sends one message to each service. No URL, and nothing that Apprise or a server says, gets into an error."""
+
+import hashlib
+import logging
+import re
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from planckd.adapters.documents import read_text
+from planckd.adapters.notify.settings import NotifySettings
+from planckd.core.errors import InputError, OperationError
+
+Kind = Literal["raised", "cleared", "info"]
+MAX_SERVICES = 16
+_MAX_TITLE, _MAX_BODY = 200, 2000
+_TYPES = {"raised": "warning", "cleared": "success", "info": "info"}
+_MENTION = re.compile(r"@|<(?=[!#])")  # @all, <@id>, <!channel>
+
+
+class Service:
+    """One URL."""
+
+    def __init__(self, url: str, number: int, where: str, timeout: float) -> None:
+        try:
+            import apprise
+        except ImportError:
+            raise InputError("notify: needs Apprise; install planckd[notify]") from None
+        logging.getLogger("apprise").propagate = False  # it logs URLs
+        asset = apprise.AppriseAsset(service_timeout=0)  # `send` keeps the time, in a thread that can't delay an exit
+        asset.app_id = asset.app_desc = "planckd"
+        asset.image_url_mask = asset.image_url_logo = ""
+        asset.async_mode = False
+        try:
+            plugin: Any = apprise.Apprise.instantiate(url, asset=asset) if url.isprintable() else None
+        except Exception:  # a parser's own error may quote the URL
+            plugin = None
+        if plugin is None:
+            raise InputError(f"{where} isn't a URL that Apprise can use{_hint(url)}")
+        plugin.socket_connect_timeout = plugin.socket_read_timeout = float(timeout)
+        self.scheme = url.partition(":")[0].lower()
+        self.name = f"{number} ({plugin.service_name})"
+        self.key = f"{self.scheme}-{hashlib.sha256(url.encode()).hexdigest()[:8]}"
+        self._apprise = apprise.Apprise(asset=asset)
+        self._apprise.add(plugin)
+        self._limit = 3 * timeout + 5  # Apprise itself pauses between messages, as some services ask
+        self._attempt: threading.Thread | None = None
+
+    def send(self, title: str, body: str, *, kind: Kind, beat: Callable[[], None] = lambda: None) -> None:
+        """Raises OperationError. Calls `beat` every second while it waits."""
+        if self._attempt and self._attempt.is_alive():
+            raise OperationError("it hasn't finished answering an earlier message")
+        outcome: list[str | None] = []
+        title, body = _as_text(" ".join(title.split()), _MAX_TITLE), _as_text(body, _MAX_BODY)
+        self._attempt = threading.Thread(target=lambda: outcome.append(self._post(title, body, kind)), daemon=True)
+        self._attempt.start()
+        deadline = time.monotonic() + self._limit
+        while self._attempt.is_alive() and time.monotonic() < deadline:
+            beat()
+            self._attempt.join(1)
+        if trouble := outcome[0] if outcome else "it didn't finish answering in time"):
+            raise OperationError(trouble)
+
+    def _post(self, title: str, body: str, kind: Kind) -> str | None:
+        try:
+            # Told that this is text, Apprise escapes it for a service that takes HTML or Markdown.
+            result = self._apprise.notify(body or title, title, notify_type=_TYPES[kind], body_format="text")
+            return None if result else _cause(" ".join(entry.message for entry in result.logs()))
+        except Exception as error:
+            return f"Apprise failed with {type(error).__name__}"
+
+
+class Sender:
+    """Reads and checks the URLs, raising InputError, and contacts nobody until `send`."""
+
+    def __init__(self, settings: NotifySettings) -> None:
+        places: dict[str, str] = {}
+        for where, url in _urls(settings):
+            places.setdefault(url, where)
+        if not 1 <= len(places) <= MAX_SERVICES:
+            raise InputError(f"notify: needs 1 to {MAX_SERVICES} URLs, and has {len(places)}")
+        self.services = [
+            Service(url, number, where, settings.timeout) for number, (url, where) in enumerate(places.items(), 1)
+        ]
+
+    def send(self, title: str, body: str, *, kind: Kind) -> None:
+        """Tries every service, and then raises OperationError if any failed."""
+        failures = []
+        for service in self.services:
+            try:
+                service.send(title, body, kind=kind)
+            except OperationError as error:
+                failures.append(f"service {service.name}: {error}")
+        if failures:
+            raise OperationError("; ".join(failures))
+
+
+def _urls(settings: NotifySettings) -> Iterator[tuple[str, str]]:
+    if path := settings.urls_file:
+        try:
+            lines = read_text(Path(path)).split("\n")
+        except InputError as error:
+            raise InputError(f"notify.urls_file: the file {str(error).removeprefix(f'{path}: ')}") from None
+        for number, line in enumerate(map(str.strip, lines), 1):
+            if line and not line.startswith("#"):
+                yield f"notify.urls_file: line {number}", line.strip("\"'")
+    for number, url in enumerate(settings.urls, 1):
+        yield f"notify.urls[{number}]", url.strip()
+
+
+def _hint(url: str) -> str:
+    if url.lower().startswith(("http://", "https://")):
+        return "; a webhook starts with json:// or jsons://, and a DingTalk robot with dingtalk://"
+    return "; write one a line, as in json://host/path or mailtos://user:password@example.org"
+
+
+def _as_text(text: str, limit: int) -> str:
+    """A zero-width space keeps a mention from calling anyone."""
+    text = "".join(char if char.isprintable() or char == "\n" else " " for char in text[:limit])
+    return _MENTION.sub("\\g<0>\u200b", text)
+
+
+def _cause(said: str) -> str:
+    if status := re.search(r"error=([1-5]\d\d)\b", said):
+        return f"it answered with HTTP status {status[1]}"
+    if "connection error" in said.lower():
+        return "the connection or the login failed, or timed out"
+    return "it didn't take the message"

@@ -1,0 +1,45 @@
+"""The `[notify]` table."""
+
+from typing import Literal
+
+from planckd.core.durations import Duration
+from planckd.core.rules import Table
+
+Subject = Literal[
+    "unstable",
+    "drift",
+    "long-term-drift",
+    "off-setpoint",
+    "offline",
+    "calibration-due",
+    "not-safe",
+    "lamp-unreachable",
+    "storage",
+    "denied",
+    "prompt",
+    "run",
+]
+
+
+class NotifySettings(Table, kw_only=True):
+    urls_file: str | None = None  # Apprise URLs, one a line
+    urls: tuple[str, ...] = ()
+    lang: Literal["en", "zh"] = "en"
+    kinds: tuple[Subject, ...] | None = None  # default: all
+    prompt_after: Duration = Duration(120)
+    flap_window: Duration = Duration(1800)
+    timeout: Duration = Duration(10)
+
+    def __post_init__(self) -> None:
+        if not (self.urls_file or self.urls):
+            raise ValueError("give urls_file, a file with one Apprise URL a line")
+        if self.urls_file and "://" in self.urls_file:
+            raise ValueError("urls_file is the name of a file; put the URL in that file, or in urls")
+        if not 0 < self.timeout <= 60:
+            raise ValueError("timeout must be above zero and at most 1min")
+
+    def __repr__(self) -> str:
+        return "NotifySettings(…)"  # a URL holds a password or a token
+
+    def wants(self, kind: str) -> bool:
+        return self.kinds is None or kind in self.kinds
