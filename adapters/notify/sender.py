@@ -60,7 +60,7 @@ class Service:
         while self._attempt.is_alive() and time.monotonic() < deadline:
             beat()
             self._attempt.join(1)
-        if trouble := outcome[0] if outcome else "it didn't finish answering in time"):
+        if trouble := (outcome[0] if outcome else "it didn't finish answering in time"):
             raise OperationError(trouble)
 
     def _post(self, title: str, body: str, kind: Kind) -> str | None:
