@@ -50,7 +50,7 @@ class Will(NamedTuple):
 
 
 class Connection:
-    """Only `connect` and `subscribe` block, and `pump` for as long as it is told to."""
+    """Only `connect`, `subscribe` and `watch` block, and `pump` for as long as it is told to."""
 
     def __init__(self, settings: MqttSettings, client_id: str, protocol: MQTTProtocolVersion) -> None:
         self.version = "5" if protocol == paho.MQTTv5 else "3.1.1"
@@ -108,6 +108,23 @@ class Connection:
             self._client.subscribe(topic, qos)
         if (reason := self._await_answer()).is_failure:
             raise SubscriptionError(f"{self._settings.url} refused a subscription to {topic}: {reason}")
+
+    def watch(self, topics: list[str]) -> None:
+        """Subscribes at QoS 0, where `retain` marks only what the broker had stored. That may be any amount."""
+        early: list[paho.MQTTMessage] = []  # kept apart, as `pump` stops reading once `messages` is full
+        self._client.on_message = lambda _client, _data, message: early.append(message)
+        self._client.subscribe([(topic, 0) for topic in topics])
+        reasons = [self._await_answer(), *self._answers]
+        self._answers.clear()
+        self._client.on_message = lambda _client, _data, message: self.messages.append(message)
+        self.messages.extend(early)
+        if refusal := next((reason for reason in reasons if reason.is_failure), None):
+            raise SubscriptionError(f"{self._settings.url} refused a subscription: {refusal}")
+
+    def fileno(self) -> int:
+        """For a caller that waits in an event loop, and then calls `pump`."""
+        sock = self._client.socket()
+        return -1 if sock is None else sock.fileno()
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
         """Returns the id under which the acknowledgement will come. A failure shows at the next `pump`."""

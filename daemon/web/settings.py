@@ -1,11 +1,14 @@
 """The `[web]` table. The daemon imports this to check its file, so it stays light."""
 
+import re
 from typing import Annotated
 
 from msgspec import Meta
 
 from planckd.core.durations import Duration
 from planckd.core.rules import Table
+
+_NAME = re.compile(r"[A-Za-z0-9_.-]{1,253}")
 
 
 class WebSettings(Table, kw_only=True):
@@ -16,5 +19,19 @@ class WebSettings(Table, kw_only=True):
     read_only: bool = False
     mqtt_username: str | None = None  # an operator's login to the broker, in place of the daemon's
     mqtt_password_file: str | None = None
-    notify_offline: bool = True
+    mqtt_cert_file: str | None = None
+    mqtt_key_file: str | None = None
+    notify_offline: bool | None = None  # default: only from a file without [bench]
     offline_after: Duration = Duration(120)
+
+    def __post_init__(self) -> None:
+        if not self.host or not self.host.isprintable():
+            raise ValueError('host must be an address, such as "127.0.0.1", or "0.0.0.0" for every network')
+        if bad := [name for name in self.allowed_hosts if not _NAME.fullmatch(name)]:
+            raise ValueError(f'allowed_hosts: {bad[0]!r:.100} must be a bare name, such as "lab.example.org"')
+        if self.mqtt_password_file and not self.mqtt_username:
+            raise ValueError("mqtt_password_file needs an mqtt_username")
+        if self.mqtt_key_file and not self.mqtt_cert_file:
+            raise ValueError("mqtt_key_file needs an mqtt_cert_file")
+        if self.offline_after < 1:
+            raise ValueError("offline_after must be at least 1s")

@@ -1,0 +1,6 @@
+class RequestError(Exception):
+    """A request that isn't served: its HTTP status, and the cause in words."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status

@@ -1,0 +1,145 @@
+"""The server's one connection to the broker: it feeds the board, carries commands, and outlasts any outage."""
+
+import asyncio
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import msgspec
+import structlog
+
+from planckd.adapters.mqtt.connection import Connection
+from planckd.adapters.mqtt.settings import MqttSettings
+from planckd.core.errors import InputError, OperationError
+from planckd.daemon.requests import MAX_BYTES
+from planckd.daemon.web.blocking import in_thread
+from planckd.daemon.web.board import Board
+from planckd.daemon.web.errors import RequestError
+
+_TOPICS = ["status", "procedure", "reply", "source/+/+", "alert/+/+"]
+_TOPICS += [f"instrument/+/{leaf}" for leaf in ("reading", "status", "lamp")]  # and so no backfill
+_MAX_PACKET = 16 * 2**20
+_MAX_WAITING = 50  # for one bench
+_KEEPALIVE = 5  # so a frozen broker shows within 10 s
+_RETRY = 1
+_PATIENCE = 30  # a day's history takes a Pi some time
+_UNKNOWN = "the command may or may not have run"
+log = structlog.get_logger()
+
+
+@dataclass
+class _Waiting:
+    bench: str
+    mid: int
+    reply: asyncio.Future[dict[str, Any]]
+
+    def fail(self, status: int, message: str) -> None:
+        if not self.reply.done():
+            self.reply.set_exception(RequestError(status, message))
+
+
+class Link:
+    def __init__(self, settings: MqttSettings, board: Board) -> None:
+        self.settings = settings  # may be replaced; the connection follows
+        self.error: str | None = None
+        self._board = board
+        self._connection: Connection | None = None
+        self._waiting: dict[str, _Waiting] = {}
+        self._wake = asyncio.Event()
+
+    async def run(self) -> None:
+        while True:
+            settings = self.settings
+            try:
+                await self._serve(await in_thread(partial(_connect, settings)), settings)
+            except (OperationError, InputError) as error:
+                if str(error) != self.error:
+                    log.warning("no broker", error=str(error))
+                self.error = str(error)
+                await asyncio.sleep(_RETRY)
+
+    async def command(self, bench: str, request: dict[str, Any]) -> dict[str, Any]:
+        """The daemon's reply, `ok` or not. Nothing is queued: a command goes now or never."""
+        if self._connection is None:
+            raise RequestError(503, "the broker can't be reached")
+        if (status := self._board.benches.get(bench, {}).get("status")) is None:  # so the id is fit for a topic
+            raise RequestError(404, "the broker knows no such bench")
+        if not status.online:
+            raise RequestError(503, f"bench {bench!r} is offline")
+        if sum(each.bench == bench for each in self._waiting.values()) >= _MAX_WAITING:
+            raise RequestError(429, f"too many commands are waiting for bench {bench!r}")
+        name = uuid.uuid4().hex
+        if len(payload := msgspec.json.encode(request | {"id": name})) > MAX_BYTES:
+            raise RequestError(413, f"a command may be at most {MAX_BYTES} bytes long")
+        mid = self._connection.publish(f"planckd/{bench}/command", payload)
+        self._waiting[name] = waiting = _Waiting(bench, mid, asyncio.get_running_loop().create_future())
+        self._wake.set()
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                return await waiting.reply
+        except TimeoutError:
+            raise RequestError(504, f"no reply from bench {bench!r} in {_PATIENCE} s; {_UNKNOWN}") from None
+        finally:
+            del self._waiting[name]
+
+    async def _serve(self, connection: Connection, settings: MqttSettings) -> None:
+        loop, descriptor = asyncio.get_running_loop(), connection.fileno()
+        log.info("connected to the broker", url=settings.url, version=connection.version)
+        self._connection, self.error = connection, None
+        self._board.set_connected(True)
+        try:
+            while settings == self.settings:
+                more = connection.pump()
+                self._deliver(connection)
+                self._wake.clear()
+                # Watched only while waiting: `pump` may close the socket, and its number then be a browser's.
+                loop.add_reader(descriptor, self._wake.set)
+                try:
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(0 if more else 0.25):
+                            await self._wake.wait()
+                finally:
+                    loop.remove_reader(descriptor)
+        finally:
+            self._connection = None
+            connection.abort()  # a command still in the kernel's buffer must not arrive minutes late
+            self._board.set_connected(False)
+            for waiting in self._waiting.values():
+                waiting.fail(503, f"the connection to the broker ended; {_UNKNOWN}")
+
+    def _deliver(self, connection: Connection) -> None:
+        while connection.acks:
+            mid, reason = connection.acks.popleft()
+            for waiting in self._waiting.values():
+                if waiting.mid == mid and reason.is_failure:
+                    waiting.fail(403, f"the broker refused the command: {reason}; the page needs an operator's login")
+                elif waiting.mid == mid and reason == "No matching subscribers":
+                    waiting.fail(503, f"bench {waiting.bench!r} isn't listening")
+        while connection.messages:
+            message = connection.messages.popleft()
+            with suppress(UnicodeDecodeError):  # in the topic
+                if message.topic.count("/") == 2 and message.topic.endswith("/reply"):
+                    self._reply(message.topic.split("/")[1], message.payload)
+                else:
+                    self._board.take(message.topic, message.payload, bool(message.retain))
+
+    def _reply(self, bench: str, payload: bytes) -> None:
+        """Replies to other clients come too, and may be large, so only ours are parsed."""
+        for name, waiting in self._waiting.items():
+            if waiting.bench == bench and not waiting.reply.done() and name.encode() in payload:
+                with suppress(ValueError, RecursionError):
+                    if (reply := msgspec.json.decode(payload, type=dict[str, Any])).get("id") == name:
+                        waiting.reply.set_result(reply)
+
+
+def _connect(settings: MqttSettings) -> Connection:
+    name = f"planckd-web-{uuid.uuid4().hex[:11]}"
+    connection = Connection.connect(settings, name, max_packet=_MAX_PACKET, keepalive=_KEEPALIVE)
+    try:
+        connection.watch([f"planckd/+/{topic}" for topic in _TOPICS])
+    except BaseException:
+        connection.abort()
+        raise
+    return connection

@@ -1,0 +1,85 @@
+"""Words each notice, and tries it on each service until that takes it."""
+
+import asyncio
+from collections import deque
+from datetime import datetime, timedelta
+from functools import partial
+
+import structlog
+
+from planckd.adapters.notify.sender import Kind, Sender, Service
+from planckd.adapters.notify.settings import NotifySettings
+from planckd.core.errors import OperationError
+from planckd.core.words import Words
+from planckd.daemon.web.absences import Notice
+from planckd.daemon.web.blocking import in_thread
+
+_MAX_WAITING = 500  # for one service; the oldest go first
+_LONGEST_PAUSE = 300
+_BENCH = {
+    "raised": (
+        Words("Bench {bench} is offline", "实验台 {bench} 已离线"),
+        Words(
+            "Missing since {since}. Its verdicts and alerts aren't arriving.", "自 {since} 起离线，收不到其判定和报警。"
+        ),
+    ),
+    "cleared": (
+        Words("Bench {bench} is back online", "实验台 {bench} 已恢复在线"),
+        Words("It was missing from {since} until {now}.", "离线时间：{since} 至 {now}。"),
+    ),
+}
+_BROKER = {
+    "raised": (
+        Words("The MQTT broker can't be reached", "无法连接 MQTT 代理"),
+        Words("No bench has been watched since {since}.", "自 {since} 起无法监视任何实验台。"),
+    ),
+    "cleared": (
+        Words("The MQTT broker is back", "MQTT 代理已恢复"),
+        Words("It was missing from {since} until {now}.", "中断时间：{since} 至 {now}。"),
+    ),
+}
+log = structlog.get_logger()
+
+
+class Messenger:
+    def __init__(self) -> None:
+        self._lang = "en"
+        self._services: dict[str, Service] = {}
+        self._queues: dict[str, deque[tuple[str, str, Kind]]] = {}
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+
+    def configure(self, settings: NotifySettings | None) -> None:
+        """Raises InputError before it changes anything. A service that stays keeps what waits for it."""
+        self._services = {each.key: each for each in Sender(settings).services} if settings else {}
+        self._queues = {key: self._queues.get(key, deque(maxlen=_MAX_WAITING)) for key in self._services}
+        self._lang = settings.lang if settings else "en"
+        for key in self._tasks.keys() - self._services.keys():
+            self._tasks.pop(key).cancel()
+
+    def tell(self, notice: Notice) -> None:
+        now = datetime.now().astimezone()
+        times = {"now": now, "since": now - timedelta(seconds=notice.seconds)}
+        facts = {key: f"{moment:%Y-%m-%d %H:%M:%S %z}" for key, moment in times.items()}
+        wording = (_BENCH if notice.bench else _BROKER)[notice.kind]
+        log.info(wording[0].en.format(bench=notice.bench))
+        title, body = (getattr(words, self._lang).format(bench=notice.bench, **facts) for words in wording)
+        for key, queue in self._queues.items():
+            queue.append((title, body, notice.kind))
+            if key not in self._tasks or self._tasks[key].done():
+                self._tasks[key] = asyncio.create_task(self._deliver(key))
+
+    async def _deliver(self, key: str) -> None:
+        queue = self._queues[key]
+        while queue:
+            title, body, kind = queue.popleft()
+            pause = 1
+            while True:
+                service = self._services[key]
+                try:
+                    await in_thread(partial(service.send, title, body, kind=kind))
+                    break
+                except OperationError as error:
+                    if pause == 1:
+                        log.warning("a notification is delayed", service=service.name, error=str(error))
+                    await asyncio.sleep(pause)
+                    pause = min(2 * pause, _LONGEST_PAUSE)

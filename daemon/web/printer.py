@@ -1,0 +1,68 @@
+"""Certificates, one at a time, each in a process of its own.
+
+A PDF's libraries would otherwise hold the interpreter while they work, and their memory for ever after.
+"""
+
+import asyncio
+import sys
+from asyncio.subprocess import PIPE
+from typing import Any
+
+import structlog
+
+from planckd.core.errors import InputError, OperationError
+from planckd.daemon.web.errors import RequestError
+
+_MAX_WAITING = 5
+_PATIENCE = 180
+_REFUSED = 3  # an exit status; standard output then holds the cause
+log = structlog.get_logger()
+
+
+class Printer:
+    def __init__(self) -> None:
+        self._turn = asyncio.Lock()
+        self._waiting = 0
+
+    async def render(self, record: str, form: str, lang: str) -> bytes:
+        if self._waiting >= _MAX_WAITING:
+            raise RequestError(429, "too many certificates are waiting; try again shortly")
+        self._waiting += 1
+        try:
+            async with self._turn, asyncio.timeout(_PATIENCE):
+                return await _in_child(record, form, lang)
+        except TimeoutError:
+            raise RequestError(504, f"the certificate took longer than {_PATIENCE} s") from None
+        finally:
+            self._waiting -= 1
+
+
+async def _in_child(record: str, form: str, lang: str) -> bytes:
+    command = [sys.executable, "-P", "-m", __name__, form, lang]
+    child = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, stderr=PIPE)
+    try:
+        output, errors = await child.communicate(record.encode())
+    finally:
+        if child.returncode is None:
+            child.kill()
+            await child.wait()
+    if child.returncode == _REFUSED:
+        raise RequestError(422, output.decode(errors="replace"))
+    if child.returncode:
+        log.error("a certificate failed", status=child.returncode, error=errors[-2000:].decode(errors="replace"))
+        raise RequestError(500, "the certificate couldn't be made; the server's log has the cause")
+    return output
+
+
+def _main(form: Any, lang: Any) -> None:
+    from planckd.adapters.reports.certificates import render_text
+
+    try:
+        sys.stdout.buffer.write(render_text(sys.stdin.buffer.read().decode(), form, lang))
+    except (InputError, OperationError) as error:
+        sys.stdout.buffer.write(str(error).encode())
+        sys.exit(_REFUSED)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])
