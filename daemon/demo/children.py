@@ -3,14 +3,25 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from planckd.core.errors import OperationError
+
+HOST = "127.0.0.1"
+_PATIENCE = 60  # seconds; a first start on a Pi has to compile its libraries
+
+
+def free_port() -> int:
+    with socket.create_server((HOST, 0)) as probe:
+        port: int = probe.getsockname()[1]
+    return port
 
 
 class Children:
@@ -47,6 +58,16 @@ class Children:
                 )
             except OSError as error:
                 raise OperationError(f"can't start the {name}, {command[0]}: {error.strerror}") from None
+
+    def await_port(self, name: str, port: int) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
+            self.check()
+            with socket.socket() as probe:
+                if probe.connect_ex((HOST, port)) == 0:
+                    return
+            time.sleep(0.05)
+        raise OperationError(f"the {name} didn't listen on port {port} within {_PATIENCE} s")
 
     def stop(self, name: str) -> None:
         child = self._running.pop(name)

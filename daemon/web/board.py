@@ -34,8 +34,8 @@ class Heard(NamedTuple):
     payload: bytes
     retained: bool
     at: float
-    run: object
-    seq: object
+    run: int | None
+    seq: int | None
     online: bool
 
 
@@ -68,11 +68,13 @@ class Board:
             return
         bench, topic = match[1], match[2]
         if not payload:  # the retained message was deleted
-            return self._forget(bench, topic)
+            self._forget(bench, topic)
+            return
         old = self.benches.get(bench, {}).get(topic)
         growth = len(payload) - (len(old.payload) if old else 0)
         if len(payload) > MAX_PAYLOAD or not self._has_room(bench, growth, is_new=old is None):
-            return self._overflow(bench, topic)
+            self._overflow(bench, topic)
+            return
         try:
             data = msgspec.json.decode(payload, type=dict[str, Any])
             payload = msgspec.json.encode(data)  # one line, whatever was sent
@@ -162,6 +164,6 @@ class Board:
 
 def _repeats(old: Heard, new: Heard) -> bool:
     """amqtt sends the retained messages again whenever anybody connects. A will has `seq` 0, and is always news."""
-    if new.run == old.run and isinstance(new.seq, int) and isinstance(old.seq, int) and 0 < new.seq <= old.seq:
+    if new.run == old.run and 0 < (new.seq or 0) <= (old.seq or 0):
         return True
     return new.retained and new.payload == old.payload

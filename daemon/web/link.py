@@ -121,9 +121,9 @@ class Link:
             message = connection.messages.popleft()
             with suppress(UnicodeDecodeError):  # in the topic
                 if message.topic.count("/") == 2 and message.topic.endswith("/reply"):
-                    self._reply(message.topic.split("/")[1], message.payload)
+                    self._reply(message.topic.split("/")[1], bytes(message.payload))
                 else:
-                    self._board.take(message.topic, message.payload, bool(message.retain))
+                    self._board.take(message.topic, bytes(message.payload), bool(message.retain))
 
     def _reply(self, bench: str, payload: bytes) -> None:
         """Replies to other clients come too, and may be large, so only ours are parsed."""

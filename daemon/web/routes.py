@@ -13,6 +13,7 @@ from aiohttp.typedefs import Handler
 
 from planckd.core.errors import InputError
 from planckd.daemon import requests
+from planckd.daemon.web import vendor
 from planckd.daemon.web.board import Board, Event
 from planckd.daemon.web.errors import RequestError
 from planckd.daemon.web.guard import Guard
@@ -49,10 +50,7 @@ class Routes:
         self._printer = Printer()
         # A request picks from this list, and never becomes part of a path.
         self._files = {f"/static/{path.relative_to(_STATIC)}": path for path in _STATIC.rglob("*") if path.is_file()}
-        with suppress(ImportError):
-            from planckd.daemon.web import vendor
-
-            self._files |= {f"/vendor/{name}": path for name, path in vendor.FILES.items()}
+        self._files |= {f"/vendor/{name}": path for name, path in vendor.FILES.items()}
         self._files["/"] = _STATIC / "index.html"
 
     def application(self) -> web.Application:

@@ -14,7 +14,7 @@ import serial
 
 from planckd.adapters.mqtt.client import BenchClient
 from planckd.adapters.mqtt.settings import MqttSettings
-from support import debian
+from support import debian, web
 from support.servers import Mosquitto
 from support.waiting import wait_for
 
@@ -38,11 +38,11 @@ def folder(tmp_path):
 
 
 @contextmanager
-def started(folder, *arguments, environment=None, stdin=subprocess.DEVNULL):
+def started(folder, *arguments, environment=None, stdin=subprocess.DEVNULL, launcher=PLANCKD):
     """With nothing on the PATH unless asked, so that the demo's broker is amqtt."""
     environment = {**os.environ, "TMPDIR": str(folder), "PATH": str(folder), **(environment or {})}
     pipes = {"stdin": stdin, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen([*PLANCKD, *arguments], cwd=folder, env=environment, text=True, **pipes) as process:
+    with subprocess.Popen([*launcher, *arguments], cwd=folder, env=environment, text=True, **pipes) as process:
         try:
             yield process
         finally:
@@ -74,6 +74,53 @@ def test_the_whole_story_with_no_broker_installed(folder):
     assert leftovers(folder) == []
 
 
+def page_port(told):
+    return int(re.search(r"Page: http://127.0.0.1:(\d+)/", told)[1])
+
+
+def test_a_bad_notification_url_is_refused_at_once(folder):
+    with started(folder, "demo", "--notify", "nonsense") as demo:
+        assert "isn't a URL" in demo.stdout.read()
+        assert demo.wait() == 2
+
+
+def test_on_a_terminal_a_webhook_gets_the_alert_and_a_visitor_a_certificate(folder):
+    brisk = "from planckd.daemon.cli import demo, main; from planckd.daemon.demo import story; import sys; "
+    brisk += "demo._WINDOW, story._STANDS, sys.stdout.isatty = 1.5, 0, lambda: True; main()"
+    with (
+        web.webhook() as (url, titles),
+        started(folder, "demo", "--notify", url, launcher=[sys.executable, "-c", brisk]) as demo,
+    ):
+        port = page_port(read_until(demo, "Ctrl-C ends"))
+        wait_for(lambda: len(titles) >= 2, what="two notifications")
+        assert ["drift" in title.lower() for title in set(titles)] == [True, True]
+
+        def command(name, /, **fields):
+            reply = web.send(port, "demo", {"command": name, **fields}).json
+            assert reply["ok"], reply
+            return reply
+
+        assert command("history", source="main")["series"]["kt19.temperature"]
+        aims = {}
+        with web.events(port) as stream:
+            run_id = command("procedure-start", name="source-survey", set={"setpoints": [80]})["run_id"]
+            runs = (event["payload"] for event in stream if event.get("topic") == "procedure")
+            for progress in (each for each in runs if each["run_id"]):
+                if progress["state"] in ("done", "aborted"):
+                    break
+                if (prompt := progress["prompt"]) and prompt["id"] not in aims:
+                    aims[prompt["id"]] = prompt["position"]
+                    command("answer", prompt=prompt["id"])  # refused, had the story answered it
+        assert (progress["state"], progress["verdict"]) == ("done", "pass"), progress
+        assert list(aims.values()) == ["center", "top", "bottom", "left", "right", "center"]
+        run = f"/api/benches/demo/runs/{run_id}"
+        five = tomllib.loads(web.request(port, f"{run}/record.toml").body.decode())["points"][0]["uniformity"]
+        assert five["top"] - five["bottom"] == pytest.approx(0.04, abs=0.015)
+        assert b"SIM001" in web.request(port, f"{run}/certificate.html").body
+        demo.terminate()
+        assert demo.wait() == 0
+
+
 def test_seconds_cuts_it_short(folder):
     with started(folder, "demo", "--seconds", "2") as demo:
         told = demo.stdout.read()
@@ -90,7 +137,7 @@ def test_others_can_listen_on_mosquitto_and_a_signal_leaves_nothing_behind(folde
         with BenchClient(MqttSettings(url=url), "demo") as client:
             client.subscribe("instrument/kt19/reading")
             assert 20 < client.receive(30).payload["values"]["temperature"] < 90
-        assert len(processes(folder)) == 4  # with the broker, the daemon and the janitor
+        assert len(processes(folder)) == 5  # with the broker, the daemon, the web server and the janitor
         demo.send_signal(number)
         assert demo.wait() == (-number if number == signal.SIGKILL else 0)
     wait_for(lambda: not leftovers(folder), 30, "the demo's processes and files to go")

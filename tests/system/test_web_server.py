@@ -7,10 +7,8 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import tomllib
-from contextlib import closing, contextmanager
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from contextlib import closing
 
 import pytest
 from paho.mqtt import publish
@@ -19,7 +17,7 @@ from planckd.adapters.simulator import Bench, Fluke418x, Source, five_sensor_pla
 from support.daemon import Daemon, planckd
 from support.servers import HOST, Mosquitto
 from support.waiting import wait_for
-from support.web import Web, until
+from support.web import Web, until, webhook
 
 ONLINE = {"state": "online", "run": 1, "seq": 1}
 PLAN = """
@@ -171,27 +169,6 @@ def test_a_login_that_may_only_read_is_told_so(tmp_path):
             with web.events() as stream:
                 until(stream, topic="status")
             assert "operator's login" in web.command("abort").json["error"]
-
-
-@contextmanager
-def webhook(failures=0):
-    """Yields its URL and the titles that it took."""
-    titles, statuses = [], [500] * failures
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if not statuses:
-                titles.append(message["title"])
-            self.send_response(statuses.pop() if statuses else 200)
-            self.end_headers()
-
-    with HTTPServer((HOST, 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        try:
-            yield f"json://{HOST}:{server.server_port}/hook", titles
-        finally:
-            server.shutdown()
 
 
 def test_it_outlasts_the_broker_and_tells_of_absences(tmp_path, mosquitto):
