@@ -19,6 +19,9 @@ class Alerts:
         stored = msgspec.json.decode(journal.state.get("alerts", b"[]"), type=list[Alert])
         self.active = {(alert.kind, alert.id): alert for alert in stored}
 
+    def names(self) -> list[str]:
+        return sorted(f"{kind}/{name}" for kind, name in self.active)
+
     def restored(self, now: float) -> list[Note]:
         """What an earlier run raised, said again for a broker that has lost it."""
         return [_note(replace(alert, at=now), restored=True) for alert in self.active.values()]

@@ -20,7 +20,9 @@ from planckd.daemon.alerts import Alerts
 from planckd.daemon.checkpoints import Checkpoints
 from planckd.daemon.commands import Commands
 from planckd.daemon.config import Config
+from planckd.daemon.discovery import Discovery
 from planckd.daemon.instruments import Instruments
+from planckd.daemon.notifications import Notifications
 from planckd.daemon.poller import InstrumentStatus
 from planckd.daemon.procedures.runner import Procedures
 from planckd.daemon.recorder import Recorder
@@ -50,6 +52,7 @@ class Engine:
         self._stopping = False
         self._next_config: Config | None = None  # it waits while the runs that it stopped are made safe
         self._lost = 0
+        self._alerts_told: list[str] = []
         self._commit_at = self._check_at = self._status_at = self.now()
 
         self.journal = journal = Journal(Path(config.bench.data_dir), self.now)
@@ -67,7 +70,13 @@ class Engine:
         )
         self.recorder: Recorder = Recorder(journal, self.timeline, self.uplink, self.now)
         self.alerts = Alerts(journal)
-        self.storage = Storage(journal, self._reader, cursors, self.uplink, self.recorder, self.alerts, threads)
+        self.notifications = Notifications(
+            journal, self.recorder, threads, lambda: self.timeline.wall_ns(self.now()) / 1e9
+        )
+        self.discovery = Discovery(journal, self.uplink)
+        self.storage = Storage(
+            journal, self._reader, cursors, self.uplink, self.recorder, self.alerts, threads, self.notifications
+        )
         self.instruments = Instruments(
             self.alerts, threads, self.post, self.now, patience=patience, trace=trace, clock=clock
         )
@@ -142,6 +151,8 @@ class Engine:
 
     def _configure(self, config: Config) -> None:
         self.config = config
+        self.notifications.configure(config, self._patience)  # first, to hear the alerts that the rest raises
+        self.discovery.configure(config)
         self.instruments.trust_clock = config.bench.trust_clock
         notes = self.instruments.configure(config.instruments) + self.sources.configure(config)
         for name, status in self.instruments.statuses.items():
@@ -197,6 +208,10 @@ class Engine:
             self._check_at = now + _CHECK_EVERY
             self._follow_clock()
             self.storage.check(now)
+            self.notifications.check()
+            self.discovery.check()
+            if self.alerts.names() != self._alerts_told:
+                self._status_at = now
         if now >= self._status_at:
             self._tell_status()
         return self.uplink.service()
@@ -220,14 +235,18 @@ class Engine:
         if not self.ready:
             return
         self._status_at = self.now() + _STATUS_EVERY
+        self._alerts_told = self.alerts.names()
         status = {
             "state": state,
             "version": VERSION,
+            "simulated": self.config.bench.simulated,
+            "alerts": self._alerts_told,
             "clock": "synchronised" if self.timeline.synchronised else "unsynchronised",
             "backlogs": self.storage.backlogs(),
             "journal": {"error": self.recorder.error, "lost": self.journal.lost},
             "mqtt": {"version": self.uplink.version, "denied": sorted(self.uplink.denied)},
             "influxdb": self.storage.influx_status(),
+            "notify": self.notifications.status(),
             "skipped": self.instruments.skipped,
             "instruments": list(self.config.instruments),
             "sources": {
@@ -249,6 +268,7 @@ class Engine:
             self.journal.make_room()
             self.recorder.commit()
         self.storage.stop()
+        self.notifications.stop()
         self._tell_status("offline")
         self.uplink.close()
         self.recorder.commit()  # the cursors

@@ -43,6 +43,7 @@ class Recorder:
         self.error: str | None = None  # why commits fail
         self.before_commit: list[Callable[[], None]] = []
         self.after_commit: list[Callable[[], None]] = []
+        self.unjournalled: list[Callable[[Entry, int], None]] = []  # told of each event while commits fail
         self._journal, self._timeline, self._uplink, self._now = journal, timeline, uplink, now
         self._seq: dict[str, int] = defaultdict(int)
         self._latest: dict[str, Note] = {}
@@ -73,7 +74,10 @@ class Recorder:
                 return
         for note, seq in numbered:
             entry = self._stamp(note, seq)
-            self._uplink.publish(entry, self._journal.append(entry), retain=note.retain)
+            position = self._journal.append(entry)
+            self._uplink.publish(entry, position, retain=note.retain)
+            for hook in self.unjournalled if self.error else ():
+                hook(entry, position)
         if self.error and not was_failing:
             self.restate_passes()
 

@@ -1,4 +1,4 @@
-"""Looks after the journal and its two destinations: their cursors, retention, and the alerts about them."""
+"""Looks after the journal and its destinations: their cursors, retention, and the alerts about them."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +16,7 @@ from planckd.core.errors import OperationError
 from planckd.core.events import Alert
 from planckd.daemon.alerts import Alerts
 from planckd.daemon.config import Config
+from planckd.daemon.notifications import Notifications
 from planckd.daemon.recorder import Recorder
 from planckd.daemon.threads import Threads
 
@@ -49,9 +50,11 @@ class Storage:
         recorder: Recorder,
         alerts: Alerts,
         threads: Threads,
+        notifications: Notifications,
     ) -> None:
         self._journal, self._reader, self._cursors, self._uplink = journal, reader, cursors, uplink
         self._recorder, self._alerts, self._threads = recorder, alerts, threads
+        self._notifications = notifications
         self._influx: InfluxSettings | None = None
         self._forwarder: Forwarder | None = None
         self._readers = [reader]
@@ -105,6 +108,7 @@ class Storage:
     def tidy(self) -> None:
         """After a commit: replaces a damaged file, and applies retention."""
         owed = self._uplink.owed()
+        owed += [range(position + 1, self._journal.position + 1) for position in self._notifications.positions()]
         if self._forwarder:
             owed.append(range(self._forwarder.position + 1, self._journal.position + 1))
         try:
@@ -137,7 +141,8 @@ class Storage:
 
         if self._dropped:
             yield "storage", "dropped", "The journal is at journal.max_size, and is dropping undelivered data.", ""
-        if not self._cursors.mqtt.gaps and self._uplink.version and not self._influx_behind():
+        told = all(position >= self._checked for position in self._notifications.positions())
+        if told and not self._cursors.mqtt.gaps and self._uplink.version and not self._influx_behind():
             count, self._dropped = self._dropped or "Some", 0
             yield "storage", "dropped", None, f"Delivery has caught up. {count} messages were dropped undelivered."
 

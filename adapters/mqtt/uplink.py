@@ -14,6 +14,7 @@ import msgspec
 import structlog
 
 from planckd.adapters.entries import Batch, Entry
+from planckd.adapters.mqtt.adverts import Adverts
 from planckd.adapters.mqtt.connection import BrokerError, Connection, SubscriptionError, Will
 from planckd.adapters.mqtt.denials import Denials
 from planckd.adapters.mqtt.ledger import Ledger
@@ -84,6 +85,7 @@ class Uplink:
         self.settings = settings
         self.ledger = ledger
         self.error: str | None = None
+        self.adverts = Adverts()
         self._denials = Denials()
         self._deaf: str | None = None  # why commands can't be heard
         self._bench, self._prefix = bench, f"planckd/{bench}/"
@@ -142,6 +144,7 @@ class Uplink:
             self._drop(str(error))
             return False
         self._retry_denied(now)
+        self._advertise()
         self._backfill(now)
         return more or bool(self._backlog) or self.crowded
 
@@ -177,7 +180,8 @@ class Uplink:
         if self._connection is not None:
             if not self._sent:
                 self._waiting_since = time.monotonic()
-            mid = self._connection.publish(self._prefix + topic, payload, retain=retain)
+            whole = topic if topic in self.adverts.messages else self._prefix + topic
+            mid = self._connection.publish(whole, payload, retain=retain)
             self._sent[mid] = _Sent(topic, position, old, payload)
 
     def _pump(self, connection: Connection, now: float, timeout: float = 0) -> bool:
@@ -185,7 +189,9 @@ class Uplink:
         while connection.acks:
             mid, reason = connection.acks.popleft()
             topic, position, backfill, payload = self._sent.pop(mid)
-            if reason.is_failure:  # resending would be refused too; the entry stays in the journal
+            self.adverts.answered(topic, payload)
+            # Resending would be refused too; the entry stays in the journal. A refused withdrawal is given up.
+            if reason.is_failure and payload:
                 self._denials.refused(topic, str(reason), payload, now)
             else:
                 self._denials.taken(topic)
@@ -221,6 +227,7 @@ class Uplink:
         self._backfill_at = now + _GRACE
         for topic, payload in self._retained.items():  # the broker may have lost them
             self._send(topic, payload, None, retain=True)
+        self.adverts.repeat()
         self._on_connect()
 
     def _start_attempt(self) -> Future[_Dialled]:
@@ -254,6 +261,13 @@ class Uplink:
                 self._send(topic, self._retained[topic], None, retain=True)
             elif topic.endswith("/backfill"):
                 self._send(topic, payload, None)
+            elif topic in self.adverts.messages and topic not in self.adverts.unsent:
+                self.adverts.unsent.append(topic)
+
+    def _advertise(self) -> None:
+        while self.adverts.unsent and len(self._sent) < _BACKFILL_WINDOW:
+            if (topic := self.adverts.unsent.popleft()) in self.adverts.messages:
+                self._send(topic, self.adverts.messages[topic], None, retain=True)
 
     def _backfill(self, now: float) -> None:
         if not self.ledger.gaps:

@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from planckd.adapters.clock import Clock
+from planckd.adapters.notify.sender import Sender
 from planckd.core.conversions import RAW, Pt100, Shunt, Step, Thermocouple
 from planckd.core.durations import spell
 from planckd.core.rules import SourceRules
@@ -21,8 +22,14 @@ def check(path: Path) -> None:
     lines = [f"{path} is valid.", f"Bench {config.bench.id} publishes to {config.mqtt.url}."]
     also = f" and in InfluxDB at {config.influxdb.url}" if config.influxdb else ""
     lines.append(f"It stores its data in {config.bench.data_dir}{also}.")
+    if config.notify:
+        services = ", ".join(service.name for service in Sender(config.notify).services)
+        lines.append(f"It notifies these services: {services}. Try them with planckd notify.")
+    if config.homeassistant:
+        lines.append(f"It describes itself to Home Assistant under {config.homeassistant.prefix}/.")
     for name, each in config.instruments.items():
-        control = f"; may be set from {each.control.min:g} to {each.control.max:g} °C" if each.control else ""
+        unit = "A" if each.feeds_lamp() else "°C"
+        control = f"; may be set from {each.control.min:g} to {each.control.max:g} {unit}" if each.control else ""
         channels = ", ".join(each.channel_names())
         lines.append(
             f"Instrument {name}: {each.driver} on {each.port}, every {spell(each.period)} ({channels}){control}"

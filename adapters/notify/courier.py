@@ -1,0 +1,152 @@
+"""The thread that follows the journal for one service. Each has its own, so a dead service holds up only itself."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+import msgspec
+import structlog
+
+from planckd.adapters.entries import Batch, Entry
+from planckd.adapters.notify.digest import Digest, matters
+from planckd.adapters.notify.sender import Service
+from planckd.adapters.notify.settings import NotifySettings
+from planckd.adapters.notify.wording import word
+from planckd.core.errors import OperationError
+
+log = structlog.get_logger()
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 300.0  # seconds; it doubles with each failure
+_HEARTBEAT = 0.5
+_ENTRIES_AT_ONCE = 500
+_MAX_UNJOURNALLED = 1000
+
+
+class Bookmark(Digest):
+    """All that a courier needs to carry on. It is stored whole, so its cursor and its outbox can't disagree."""
+
+    position: int = 0
+    ahead: dict[str, int] = msgspec.field(default_factory=dict)  # by topic: heard of before it was journalled
+
+
+class Courier:
+    """Any thread may read the public attributes, and replace `service` and `settings`."""
+
+    def __init__(
+        self,
+        service: Service,
+        settings: NotifySettings,
+        bookmark: Bookmark,
+        *,
+        bench: str,
+        run: int,
+        read: Callable[[int, int], Batch | None],
+        wall: Callable[[], float],
+    ) -> None:
+        self.service, self.settings = service, settings
+        self.progress = time.monotonic()
+        self.error: str | None = None
+        self.sent = 0
+        self._mark, self._bench, self._run, self._read, self._wall = bookmark, bench, run, read, wall
+        self._unjournalled: deque[tuple[int, Entry]] = deque(maxlen=_MAX_UNJOURNALLED)
+        self._pause, self._retry_at = FIRST_PAUSE, 0.0
+        self._stopping = False
+        self._woken, self._finished = threading.Event(), threading.Event()
+        self._save()
+
+    def run(self) -> None:
+        try:
+            while True:
+                last_attempt = self._stopping
+                self._woken.clear()
+                self._beat()
+                if self.progress >= self._retry_at:
+                    self._attempt()
+                if last_attempt:
+                    return
+                self._woken.wait(_HEARTBEAT)
+        except _DismissedError:
+            return
+        finally:
+            self._finished.set()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def retry(self) -> None:
+        self._pause, self._retry_at = FIRST_PAUSE, 0.0
+
+    def overhear(self, entry: Entry, position: int) -> None:
+        """An entry that the journal can't take for now."""
+        if matters(entry.topic):
+            self._unjournalled.append((position, entry))
+            self.wake()
+
+    def stop(self, deadline: float) -> None:
+        """Lets `run` send what is left until `deadline`, on the monotonic clock."""
+        self._stopping = True
+        self.wake()
+        self._finished.wait(max(0, deadline - time.monotonic()))
+        self._finished.set()
+
+    def _attempt(self) -> None:
+        try:
+            self._catch_up()
+        except OperationError as error:
+            if str(error) != self.error:
+                log.warning("notifications wait in the journal", service=self.service.name, cause=str(error))
+            self.error, self._retry_at = str(error), time.monotonic() + self._pause
+            self._pause = min(2 * self._pause, LONGEST_PAUSE)
+        else:
+            if self.error:
+                log.info("notifications go out again", service=self.service.name)
+            self.error, self._pause = None, FIRST_PAUSE
+
+    def _catch_up(self) -> None:
+        mark = self._mark
+        self._deliver()
+        now, overheard = self._wall(), len(self._unjournalled)  # first, so that whatever came before is read below
+        try:
+            while batch := self._read(mark.position, _ENTRIES_AT_ONCE):
+                for position, entry in enumerate(batch.entries, batch.last - len(batch.entries) + 1):
+                    if matters(entry.topic) and position > mark.ahead.get(entry.topic, 0):
+                        mark.observe(entry, self.settings)
+                mark.position = batch.last
+                mark.ahead = {topic: position for topic, position in mark.ahead.items() if position > batch.last}
+                self._deliver()
+        except OperationError:
+            if mark.outbox or not overheard:  # an unreadable journal must not silence the alert about it
+                raise
+        for _ in range(overheard):
+            position, entry = self._unjournalled.popleft()
+            if position > mark.position:
+                mark.ahead[entry.topic] = position
+                mark.observe(entry, self.settings)
+        mark.summarise(now, self.settings)
+        mark.remind(now, self._run, self.settings)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        outbox = self._mark.outbox
+        outbox[:] = [notice for notice in outbox if self.settings.wants(notice.subject)]
+        self._save()
+        self._beat()
+        while outbox:
+            title, body, kind = word(outbox[0], self._bench, self.settings.lang, self._wall())
+            self.service.send(title, body, kind=kind, beat=self._beat)
+            del outbox[0]
+            self._save()
+            self.sent += 1
+
+    def _save(self) -> None:
+        self.saved = msgspec.json.encode(self._mark)
+        self.position, self.waiting = self._mark.position, len(self._mark.outbox)
+
+    def _beat(self) -> None:
+        self.progress = time.monotonic()
+        if self._finished.is_set():
+            raise _DismissedError
+
+
+class _DismissedError(Exception):
+    """`stop` has given up waiting."""

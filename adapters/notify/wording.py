@@ -1,0 +1,108 @@
+"""A notice in English or Chinese."""
+
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from planckd.adapters.notify.digest import Notice
+from planckd.adapters.notify.sender import Kind
+
+_LATE = 60  # seconds
+_ALERTS = {
+    "unstable": ("unstable", "温度不稳定"),
+    "drift": ("drift", "温度漂移"),
+    "long-term-drift": ("long-term drift", "长期漂移"),
+    "off-setpoint": ("off setpoint", "偏离设定值"),
+    "offline": ("offline", "仪器离线"),
+    "calibration-due": ("calibration due", "校准证书已到期"),
+    "not-safe": ("may still be hot", "辐射源可能仍处于高温"),
+    "lamp-unreachable": ("lamp may still be hot", "灯电源失控，灯可能仍处于高温"),
+    "storage": ("storage", "数据存储异常"),
+    "denied": ("access denied", "MQTT 访问被拒绝"),
+}
+_PHRASES = {
+    "raised": ("Alert: {name} ({id})", "报警：{name}（{id}）"),
+    "cleared": ("Cleared: {name} ({id})", "已解除：{name}（{id}）"),
+    "figures": ("Value {value:.4g} °C; limit {limit:.4g} °C.", "当前值 {value:.4g} °C，限值 {limit:.4g} °C。"),
+    "flapping": (
+        "This alert is flapping. Its next changes will come as a summary.",
+        "该报警反复出现，后续变化将汇总发送。",
+    ),
+    "summary": (
+        "Summary: changes since {since}: {changes}. The last one left it {state}.",
+        "汇总：自 {since} 起状态变化 {changes} 次，最终状态为{state}。",
+    ),
+    "active": ("active", "报警中"),
+    "inactive": ("cleared", "已解除"),
+    "prompt": ("A procedure is waiting for you", "校准程序等待操作"),
+    "done": ("Run finished", "运行已完成"),
+    "aborted": ("Run aborted", "运行已中止"),
+    "uniformity": ("Uniformity of {source}", "{source} 的温度均匀性"),
+    "step": ("{title}, point {step} of {steps}", "{title}，第 {step}/{steps} 点"),
+    "time": ("Time: {time}", "时间：{time}"),
+    "unsynchronised": ("The bench's clock wasn't synchronised.", "当时设备时钟尚未同步。"),
+    "late": ("This message was delayed; things may have changed since.", "本消息延迟送达，情况可能已有变化。"),
+    "test": ("Test message", "测试消息"),
+    "test-body": ("Notifications from planckd reach you here.", "planckd 的通知可以送达此处。"),
+}
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+    kind: Kind
+
+
+def word(notice: Notice, bench: str, lang: str, now: float) -> Message:
+    event = notice.event
+    title, lines, kind = (_procedure if notice.what in ("prompt", "run") else _alert)(notice, lang)
+    lines.append(_say("time", lang, time=_local(datetime.fromisoformat(event["time"]))))
+    if event.get("clock") == "unsynchronised":
+        lines.append(_say("unsynchronised", lang))
+    if now - notice.at > _LATE:
+        lines.append(_say("late", lang))
+    return Message(f"[{bench}] {title}", "\n".join(lines), kind)
+
+
+def trial(bench: str, lang: str, text: str | None) -> Message:
+    return Message(f"[{bench}] {_say('test', lang)}", text or _say("test-body", lang), "info")
+
+
+def _alert(notice: Notice, lang: str) -> tuple[str, list[str], Kind]:
+    event = notice.event
+    kind: Kind = "raised" if event["active"] else "cleared"
+    name = _ALERTS.get(event["kind"], (event["kind"],) * 2)[lang == "zh"]
+    lines = [event["message"]]
+    if lang == "zh" and event["value"] is not None and event["limit"] is not None:  # the message is in English
+        lines.insert(0, _say("figures", lang, value=event["value"], limit=event["limit"]))
+    if notice.what == "flapping":
+        lines.append(_say("flapping", lang))
+    elif notice.what == "summary":
+        state = _say("active" if event["active"] else "inactive", lang)
+        since = _local(datetime.fromtimestamp(notice.since, UTC))
+        lines.insert(0, _say("summary", lang, since=since, changes=notice.changes, state=state))
+    return _say(kind, lang, name=name, id=event["id"]), lines, kind
+
+
+def _procedure(notice: Notice, lang: str) -> tuple[str, list[str], Kind]:
+    event = notice.event
+    if event["run_id"]:
+        title = f"{_either(event, 'title', lang)} ({event['run_id']})"
+    else:
+        title = _say("uniformity", lang, source=event["source"])
+    if notice.what == "prompt":
+        place = _say("step", lang, title=title, step=event["step"], steps=event["steps"])
+        return _say("prompt", lang), [place, _either(event["prompt"], "text", lang)], "info"
+    well = event["state"] == "done" and event.get("safe") is not False
+    return _say(event["state"], lang), [title, _either(event, "message", lang)], "info" if well else "raised"
+
+
+def _either(fields: dict[str, Any], key: str, lang: str) -> str:
+    return str(fields.get(f"{key}_{lang}") or fields[key])
+
+
+def _say(key: str, lang: str, **values: object) -> str:
+    return _PHRASES[key][lang == "zh"].format(**values)
+
+
+def _local(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M:%S %z}"
