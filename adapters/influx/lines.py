@@ -4,6 +4,7 @@ influxdb-client's `Point` isn't used: it is several times slower, and it writes 
 with 1.5 in the same field.
 """
 
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -41,6 +42,8 @@ def lines_of(entry: Entry, bench: str) -> list[str]:
     match entry.topic.split("/"):
         case ["instrument", instrument, "reading"]:
             return _reading(entry, bench, instrument)
+        case ["instrument", instrument, "lamp"]:
+            return _event(entry, "lamp", bench=bench, instrument=instrument)
         case ["source", source, event] if event in _SOURCE_EVENTS:
             return _event(entry, event, bench=bench, source=source)
         case ["alert", kind, subject]:
@@ -79,6 +82,8 @@ def _event(entry: Entry, measurement: str, **tags: str) -> list[str]:
     event = _decode_event(entry.payload)
     if isinstance(event.get("points"), dict):
         event.update(event.pop("points"))
+    if isinstance(event.get("expires"), str):  # InfluxQL can't compare text with a time
+        event["expires_ms"] = int(datetime.fromisoformat(event["expires"]).timestamp() * 1000)
     fields = ",".join(
         f"{key.translate(_NAME)}={_field(value)}"
         for key, value in event.items()

@@ -24,6 +24,19 @@ def test_an_unsynchronised_clock_is_a_tag():
     ]
 
 
+def test_an_expiry_is_also_a_number():
+    assert lines("source/main/verdict", verdict="pass", expires="2026-01-01T00:00:00.250900Z") == [
+        'verdict,bench=lab1,source=main verdict="pass",expires="2026-01-01T00:00:00.250900Z",expires_ms=1767225600250 5'
+    ]
+
+
+def test_a_lamp_keeps_its_serial_as_text_and_an_unknown_current_is_left_out():
+    lamp = {"serial": 'L "7"', "state": "unknown", "current": None, "hours": 1.5, "lamps": {"A": 2.0}}
+    assert lines("instrument/supply/lamp", **lamp) == [
+        r'lamp,bench=lab1,instrument=supply serial="L \"7\"",state="unknown",hours=1.5,lamps="{\"A\":2.0}" 5'
+    ]
+
+
 @pytest.mark.parametrize(
     ("kind", "tags"),
     [
