@@ -1,6 +1,7 @@
 PYTHON ?= python3
 WORKERS ?= 6
-DEBIAN_PACKAGES = mosquitto influxdb mbpoll fonts-dejavu-core fonts-dejavu-extra fonts-wqy-microhei libpangoft2-1.0-0
+DEBIAN_PACKAGES = mosquitto influxdb mbpoll chromium \
+	fonts-dejavu-core fonts-dejavu-extra fonts-wqy-microhei libpangoft2-1.0-0
 
 BIN = .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt

@@ -45,7 +45,7 @@ def program(package: str, name: str | None = None) -> str:
 
 def environment(package: str) -> dict[str, str]:
     """This process's environment, with the unpacked shared libraries added."""
-    libraries = _folders(package, "usr/lib/*-linux-*", "lib/*-linux-*", "usr/lib")
+    libraries = _folders(package, "usr/lib/*-linux-*", "lib/*-linux-*", "usr/lib", "usr/lib/*-linux-*/pulseaudio")
     inherited = filter(None, [os.environ.get("LD_LIBRARY_PATH")])
     return os.environ | {"LD_LIBRARY_PATH": os.pathsep.join([*libraries, *inherited])}
 

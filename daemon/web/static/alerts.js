@@ -1,0 +1,37 @@
+// The alerts that stand.
+
+import { Keyed, element, icon, setText } from "./dom.js";
+import { against, dateAndTime } from "./format.js";
+import { number, text } from "./values.js";
+import { say, sayCode } from "./words.js";
+
+const OF_A_SOURCE = ["unstable", "drift", "long-term-drift", "off-setpoint", "not-safe"];
+
+/** By topic: those of a source, or with null, all that belong on no source's card. */
+export function alertsOf(bench, source) {
+  const owner = ([, kind, id]) => (OF_A_SOURCE.includes(kind) && bench.sources.includes(id) ? id : null);
+  const own = bench.under("alert/").filter((each) => each.payload.active && owner(each.topic.split("/")) === source);
+  return new Map(own.map((message) => [message.topic, message]));
+}
+
+export class AlertList extends Keyed {
+  constructor() {
+    super(element("ul.alerts", { "aria-live": "assertive" }), () => new AlertView());
+  }
+}
+
+class AlertView {
+  title = element("strong");
+  detail = element("span");
+  since = element("time");
+  node = element("li", {}, icon("alert"), element("div", {}, this.title, this.detail), this.since);
+
+  update({ topic, payload, time }) {
+    const [, kind, id] = topic.split("/");
+    const measured = number(payload.value) !== null && number(payload.limit) !== null;
+    const figures = measured && say("raised-at", against(payload.value, payload.limit, kind !== "unstable"));
+    setText(this.title, say(`alert.${kind}/${id}`) || say(`alert.${kind}`, { id }) || `${sayCode("alert", kind)}: ${id}`);
+    setText(this.detail, figures || say(`advice.${kind}`) || text(payload.message));
+    setText(this.since, payload.restored ? "" : dateAndTime(time));
+  }
+}

@@ -1,0 +1,71 @@
+// The dialogs that ask for one thing and send one command.
+
+import { order } from "./api.js";
+import { element, worded } from "./dom.js";
+import { plain } from "./format.js";
+import { dialog, field, textInput } from "./forms.js";
+import { preference } from "./preferences.js";
+import { text } from "./values.js";
+import { say } from "./words.js";
+
+export const spoken = (value) => [value].flat().map((each) => (Number.isFinite(each) ? each : text(each))).join("  ");
+
+export const operatorInput = () => textInput({ value: preference.get("operator") ?? "", maxlength: 100 });
+
+export function operatorDialog() {
+  const name = operatorInput();
+  const submit = () => preference.set("operator", name.value.trim());
+  dialog(say("operator"), [field("operator-name", name)], { verb: "save", submit });
+}
+
+// "1,200" could be either of two temperatures, so it is refused.
+function temperature(typed) {
+  const clean = typed.normalize("NFKC").trim().replace("−", "-").replace("。", ".").replace(/\s*°?C$/i, "");
+  if (!/^[+-]?\d+(\.\d+|,\d{1,2})?$/.test(clean)) throw new Error(say("not-a-temperature"));
+  return Number(clean.replace(",", "."));
+}
+
+export function setpointDialog(bench, source) {
+  const input = textInput({ required: true });
+  const submit = async () => {
+    const reply = await order(bench, "setpoint", { source, value: temperature(input.value) });
+    return say("setpoint-read-back", { value: plain(reply.value) });
+  };
+  const content = [field("new-setpoint", input), worded("p.note", "setpoint-warning")];
+  dialog(`${say("set-setpoint")} · ${source}`, content, { verb: "set", submit });
+}
+
+export function uniformityDialog(bench, source) {
+  const submit = () => order(bench, "uniformity", { source });
+  dialog(`${say("five-points")} · ${source}`, [worded("p", "five-points-warning")], { verb: "start", submit });
+}
+
+export function rebaselineDialog(bench, source) {
+  const longTerm = element("input", { type: "checkbox" });
+  const content = [worded("p", "rebaseline-warning"), element("label.check", {}, longTerm, worded("span", "long-too"))];
+  const submit = () => order(bench, "rebaseline", { source, long_term: longTerm.checked });
+  dialog(`${say("rebaseline")} · ${source}`, content, { verb: "rebaseline", submit });
+}
+
+/** `target` names the run, or the source of a five-point run. */
+export function abortDialog(bench, target) {
+  const warning = worded("p", target.run_id ? "abort-warning" : "abort-five-points-warning");
+  const submit = () => order(bench, "abort", target);
+  dialog(`${say("abort")} · ${target.run_id ?? target.source}`, [warning], { verb: "abort-run", submit, danger: true });
+}
+
+export function resumeDialog(bench, run_id) {
+  const submit = () => order(bench, "procedure-resume", { run_id });
+  dialog(`${say("resume")} · ${run_id}`, [worded("p", "resume-warning")], { verb: "resume", submit });
+}
+
+/** The key is sent too: by now, somebody else's answer may be the newest. */
+export function correctDialog(bench, run_id, { key, value }) {
+  const input = textInput({ required: true, value: spoken(value) });
+  const submit = async () => {
+    const reply = await order(bench, "procedure-correct", { run_id, key, value: input.value });
+    return say(reply.retake ? "corrected-retake" : "corrected", { value: spoken(reply.value) });
+  };
+  const content = [field("new-value", input), worded("p.note", "correct-warning")];
+  dialog(`${say("correct")} · ${text(key)}`, content, { verb: "correct", submit });
+}

@@ -1,0 +1,114 @@
+// A procedure or five-point run that is in progress, or has lately ended.
+
+import { abortDialog, correctDialog, resumeDialog, spoken } from "./controls.js";
+import { Chip, button, element, setAttribute, setText, show } from "./dom.js";
+import { span } from "./format.js";
+import { Outcome } from "./forms.js";
+import { ageOf, benchDoubt, doubt } from "./freshness.js";
+import { hasEnded, link } from "./model.js";
+import { PromptView } from "./prompt.js";
+import { downloadButtons, standing } from "./runs.js";
+import { list, number, table, text } from "./values.js";
+import { either, language, say, sayCode } from "./words.js";
+
+const LINGER = 3600; // s for which an ended procedure stays; the list of runs has it after that
+const LINGER_AIMED = 60;
+
+/** The newest progress of each run worth showing. */
+export function runsOf(bench) {
+  const messages = [
+    ...bench.sources.map((source) => bench.topics.get(`source/${source}/procedure`)),
+    ...bench.under("procedure").filter(({ payload }) => !payload.source),
+  ];
+  const newest = new Map();
+  for (const message of messages.filter(Boolean)) {
+    const key = text(message.payload.run_id) || `source/${text(message.payload.source)}`;
+    if (!(newest.get(key)?.time > message.time)) newest.set(key, message);
+  }
+  return new Map([...newest].filter(([, message]) => isWorthShowing(bench, message)));
+}
+
+function isWorthShowing(bench, message) {
+  const { run_id, state, safe } = message.payload;
+  if (!hasEnded(message.payload)) return benchDoubt(bench) || !doubt(bench, message);
+  if (!run_id) return state === "aborted" && ageOf(bench, message) < LINGER_AIMED;
+  return safe === false || ageOf(bench, message) < LINGER;
+}
+
+export class RunPanel {
+  #progress = {};
+  #dismissed = null;
+  title = element("h3");
+  chip = new Chip();
+  where = element("p.note");
+  bar = element("progress", { max: 1 });
+  message = element("p.message", { role: "status" });
+  answer = element("span");
+  outcome = new Outcome();
+  files = element("div.actions");
+
+  constructor(bench) {
+    this.bench = bench;
+    const id = () => text(this.#progress.run_id);
+    const target = () => (id() ? { run_id: id() } : { source: this.#progress.source });
+    this.prompt = new PromptView(bench, this.outcome);
+    this.correct = button("correct", () => correctDialog(bench, id(), this.#progress.last_answer));
+    this.abort = button("abort", () => abortDialog(bench, target()), ".caution");
+    this.resume = button("resume", () => resumeDialog(bench, id()), ".primary");
+    this.dismiss = button("dismiss", () => (this.#dismissed = this.#progress.time), ".quiet");
+    this.controls = element("fieldset.actions", {}, this.answer, this.correct, this.resume, this.abort);
+    this.node = element(
+      "article.run",
+      {},
+      element("header", {}, this.title, this.chip.node, this.dismiss),
+      ...[this.where, this.bar, this.message, this.prompt.node, this.outcome.node, this.files, this.controls],
+    );
+  }
+
+  update(message) {
+    const progress = (this.#progress = message.payload);
+    const [id, ended, stale] = [text(progress.run_id), hasEnded(progress), Boolean(benchDoubt(this.bench))];
+    const prompt = text(table(progress.prompt).id) ? progress.prompt : null;
+    const title = either(progress, "title") || sayCode("procedure", progress.procedure);
+    show(this.node, !ended || this.#dismissed !== progress.time);
+    setAttribute(this.node, "data-asking", Boolean(prompt) && !stale);
+    setText(this.title, title);
+    this.chip.update(stale ? ["stale", say("verdict.stale")] : standing(progress));
+    setText(this.where, this.#where(message, stale || ended));
+    show(this.bar, !ended);
+    setAttribute(this.bar, "value", number(progress.progress) ?? 0);
+    setAttribute(this.bar, "aria-label", title);
+    setText(this.message, prompt ? either(prompt, "text") : messageOf(progress));
+    this.prompt.update(link.commands ? prompt : null, progress, stale);
+
+    const last = table(progress.last_answer);
+    setText(this.answer, last.key ? say("last-answer", { value: spoken(last.value) }) : "");
+    show(this.correct, last.key);
+    show(this.abort, !ended);
+    show(this.resume, id && progress.state === "aborted");
+    show(this.dismiss, ended);
+    show(this.controls, link.commands);
+    this.controls.disabled = stale;
+    show(this.files, id && progress.state === "done");
+    if (id && !this.files.children.length) this.files.append(...downloadButtons(this.bench, id, this.outcome));
+  }
+
+  #where(message, halted) {
+    const { run_id, source, sources, step, steps, point, seconds_left } = message.payload;
+    const left = halted ? 0 : number(seconds_left) - ageOf(this.bench, message);
+    const parts = [
+      text(run_id),
+      list(sources).map(text).join(", ") || text(source),
+      !hasEnded(message.payload) && say("step", { step: number(step), steps: number(steps) }),
+      either(table(point), "text"),
+      left > 0 && say("time-left", { time: span(left) }),
+    ];
+    return parts.filter(Boolean).join(" · ");
+  }
+}
+
+// A five-point run outside a procedure is told in English only.
+function messageOf(progress) {
+  if (progress.run_id || language === "en") return either(progress, "message");
+  return say(progress.state === "aborted" ? "reason.uniformity-aborted" : "five-points-measuring");
+}

@@ -1,0 +1,32 @@
+// The page's two languages. Each entry of the two tables is [English, Chinese].
+
+import { CODES } from "./codes.js";
+import { PHRASES } from "./phrases.js";
+import { preference } from "./preferences.js";
+import { text } from "./values.js";
+
+export const WORDS = new Map(Object.entries({ ...PHRASES, ...CODES }));
+export let language = "en";
+
+export function setLanguage() {
+  const wishes = [preference.get("language"), ...navigator.languages];
+  language = wishes.map((each) => each?.slice(0, 2)).find((each) => each === "zh" || each === "en") ?? "en";
+  document.documentElement.lang = language === "zh" ? "zh-CN" : "en";
+  for (const node of document.querySelectorAll("[data-word]")) node.textContent = say(node.dataset.word);
+}
+
+/** Gives "" for an unknown word, so that a code from a newer bench can fall back on its message. */
+export function say(word, fields = {}) {
+  const phrase = WORDS.get(word)?.[language === "zh" ? 1 : 0] ?? "";
+  return phrase.replace(/\{(\w+)\}/g, (_, name) => fields[name]);
+}
+
+export const sayCode = (group, code) => say(`${group}.${text(code)}`) || text(code);
+
+/** A field that the bench sends in both languages. */
+export const either = (payload, key) => (language === "zh" && text(payload[`${key}_zh`])) || text(payload[key]);
+
+export function reasonOf({ reason, message }, prefix = "") {
+  const code = prefix + text(reason);
+  return say(`reason.${code}`) || say(`reason.${text(reason)}`) || text(message) || text(reason);
+}
