@@ -14,7 +14,7 @@ from msgspec import Struct, field
 from planckd.adapters.documents import MAX_DEPTH, convert, read_text, suggest
 from planckd.core.durations import Duration, spell
 from planckd.core.errors import InputError, OperationError
-from planckd.core.records import Answer, Record
+from planckd.core.records import Answer, Note, Record
 from planckd.core.script import Log
 from planckd.core.steps import BenchFacts
 
@@ -48,8 +48,17 @@ class RunState(Struct, kw_only=True):
     instruments: dict[str, str] = field(default_factory=dict)
     channels: list[str] = field(default_factory=list)  # that gave evidence
     answers: list[Answer] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     log: Log = field(default_factory=Log)
+
+
+def local_time(time: str) -> str:
+    """A run's time for people: to the second, in this computer's zone. Any other text stays as it is."""
+    try:
+        moment = datetime.datetime.fromisoformat(time)
+        return f"{moment.astimezone():%Y-%m-%d %H:%M:%S %z}" if moment.tzinfo else time
+    except (ValueError, OverflowError):
+        return time
 
 
 def _spelled(value: object) -> object:

@@ -4,11 +4,11 @@ from planckd.core.lamps import LiveLamp
 from planckd.core.steps import Step
 
 
-class SetLamp(Step[None], frozen=True, kw_only=True):
+class SetLamp(Step[bool], frozen=True, kw_only=True):
     """Ramps this lamp to a current, and ends once it is there. The run then holds it, and any mismatch is a fault.
 
     Unless the run knows this lamp to be the one connected, any other is first ramped down and switched off, and an
-    operator is asked to mount this one.
+    operator is asked to mount this one. The outcome says that this happened, and so that the lamp started cold.
     """
 
     name: str

@@ -25,3 +25,7 @@ class Procedure(Generic[P, R, X]):
     check: Callable[[P, BenchFacts], list[str]]
     #: Must be deterministic: after a restart or a correction it is run again from the outcomes that were kept.
     steps: Callable[[P, BenchFacts], Steps[R]]
+    #: What an operator may have left on, and must see to when a run is stopped.
+    on_abort: Words | None = None
+    #: `evaluate` loads a large library, so the daemon leaves it to a process that ends.
+    heavy: bool = False

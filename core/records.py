@@ -1,5 +1,6 @@
 """What every plan, record and result has in common."""
 
+import calendar
 import datetime
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
@@ -82,6 +83,14 @@ class Answer(Table, kw_only=True):
     superseded: bool = False
 
 
+class Note(Table, kw_only=True):
+    """Something that befell a run, such as an interruption."""
+
+    time: str | None = None
+    en: str
+    zh: str
+
+
 class Run(Table, kw_only=True):
     """How a live run went. The runner adds it to the record."""
 
@@ -95,7 +104,7 @@ class Run(Table, kw_only=True):
     instruments: dict[str, str] = field(default_factory=dict)  # id: identity
     lamp_hours: dict[str, float] | None = None  # by serial: how long each lamp had burnt, in all, by the end
     answers: list[Answer] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # interruptions and the like
+    notes: list[Note] = field(default_factory=list)
 
 
 class Record(Heading, kw_only=True):
@@ -120,7 +129,7 @@ class Result(Struct, kw_only=True):
     verdict: Decision | None  # None where the result is a value, with nothing to conform to
     findings: list[Words] = field(default_factory=list)  # each item that didn't pass, named
     warnings: list[Words] = field(default_factory=list)
-    assumed: list[Words] = field(default_factory=list)  # components taken from the published example
+    assumed: list[Words] = field(default_factory=list)  # each default that stood in for a value the record lacks
     shortened: bool = False  # the record shows a window or wait shorter than the method's
 
 
@@ -128,3 +137,8 @@ def overall(decisions: Iterable[Decision]) -> Decision:
     """`fail` outranks `repeat`, then `inconclusive`. Nothing at all is no `pass`."""
     ranks: list[Decision] = ["fail", "repeat", "inconclusive", "pass"]
     return min(decisions, key=ranks.index, default="inconclusive")
+
+
+def months_after(date: datetime.date, months: int) -> datetime.date:
+    year, month = divmod(date.year * 12 + date.month - 1 + months, 12)
+    return datetime.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))

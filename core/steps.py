@@ -62,7 +62,10 @@ class Point(Step[None], frozen=True, kw_only=True):
 
 
 class SetSource(Step[None], frozen=True, kw_only=True):
-    """Writes a setpoint, or asks an operator to. From here on, leaving it or changing it is a fault."""
+    """Writes a setpoint, or asks an operator to. From here on, leaving it or changing it is a fault.
+
+    If the run already holds the source there, nothing is done, and its settling and window go on.
+    """
 
     source: str
     value: float
@@ -120,6 +123,11 @@ class AskChoice(Step[str], frozen=True, kw_only=True):
     choices: dict[str, Words]
 
 
+def ask_whether(key: str, en: str, zh: str) -> Steps[bool]:
+    choices = {"yes": Words("Yes", "是"), "no": Words("No", "否")}
+    return (yield from AskChoice(key=key, text=Words(en, zh), choices=choices)) == "yes"
+
+
 class Typed(Struct, frozen=True):
     values: list[float]
     alongside: dict[str, float]  # each channel's reading at the moment of the answer
@@ -139,6 +147,10 @@ class AskNumbers(Step[Typed], frozen=True, kw_only=True):
     high: float = 10_000
     alongside: tuple[str, ...] = ()
     while_stable: str | None = None
+
+
+def ask_number(key: str, en: str, zh: str, unit: str, low: float, high: float) -> Steps[float]:
+    return (yield from AskNumbers(key=key, text=Words(en, zh), unit=unit, low=low, high=high)).values[0]
 
 
 class PreviousRecord(Step[dict[str, Any] | None], frozen=True, kw_only=True):

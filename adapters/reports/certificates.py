@@ -15,6 +15,7 @@ from markupsafe import Markup
 from planckd.adapters.reports import plots
 from planckd.adapters.reports.evaluation import Evaluation, evaluate_text, finite_arithmetic
 from planckd.adapters.reports.pdf import to_pdf
+from planckd.adapters.runs import local_time
 from planckd.core import rounding
 from planckd.core.durations import spell
 from planckd.core.errors import OperationError
@@ -110,7 +111,7 @@ def environment(lang: Language) -> jinja2.Environment:
         "duration": lambda seconds: re.sub(r"(?<=\d)(?=[a-z])", "\u00a0", spell(seconds)),
     }
     env.filters |= {name: _or_blank(function) for name, function in figures.items()}
-    env.filters |= {"text": show, "css": _css_string}
+    env.filters |= {"text": show, "time": local_time, "css": _css_string}
     env.globals |= {
         "lang": lang,
         "t": lambda en, zh: zh if lang == "zh" else en,

@@ -192,8 +192,9 @@ def _line(run: dict[str, Any]) -> str:
     if "procedure" not in run:
         return f"{run['run_id']}  {run['message']}"
     outcome = run["verdict"] or run["reason"] or ""
+    state = "waiting" if run["reason"] == "interrupted" else run["state"]
     sources, points = ",".join(run["sources"]), f"{run['completed']}/{run['points']} points"
-    return f"{run['run_id']}  {run['procedure']}  {sources}  {points}  {run['state']}  {outcome}".rstrip()
+    return f"{run['run_id']}  {run['procedure']}  {sources}  {points}  {state}  {outcome}".rstrip()
 
 
 def _typed(words: tuple[str, ...]) -> str | None:

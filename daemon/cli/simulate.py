@@ -18,6 +18,7 @@ from planckd.adapters.simulator.bench import Transport, toml
 from planckd.adapters.simulator.console import obey
 from planckd.adapters.simulator.thermal import POSITIONS
 from planckd.core.errors import InputError, OperationError
+from planckd.daemon.cli._lamp_bench import SETTINGS, add_lamp, write_lamp_plans
 from planckd.daemon.demo.interrupts import interrupts
 from planckd.daemon.demo.practice import write_plans
 
@@ -54,7 +55,7 @@ _PAIRS = {"flat": ("optris", "hart"), "furnace": ("raytek", "yudian"), "tube": (
     show_default=True,
     help="Pseudo-terminals, serial servers on loopback, or those with the Modbus line on Modbus TCP.",
 )
-@click.option("--all", "everything", is_flag=True, help="Add an instrument for every other driver, and four sources.")
+@click.option("--all", "everything", is_flag=True, help="Add every other driver, four sources and a strip lamp.")
 @click.option("--standard-windows", is_flag=True, help="Configure 1 h of settling and a 10 min window.")
 @click.option("--seed", default=0, show_default=True, help="Of the sensors' noise.")
 def simulate(
@@ -81,6 +82,8 @@ def simulate(
             path = bench.directory.absolute() / "simulated.toml"
             path.write_text(configuration, encoding="utf-8")
             write_plans(bench.directory / "plans", sources)
+            if everything:
+                write_lamp_plans(bench.directory / "plans")
         except OSError as error:
             raise OperationError(f"can't set up the bench: {error}") from None
         click.echo(configuration)
@@ -112,6 +115,7 @@ def _add_the_rest(bench: Bench, sources: dict[str, Source], via: Transport, seed
     supply.output = True
     inputs = {101: lambda: 0.01 * supply.true_current(), 102: supply.true_voltage}  # a 10 mΩ shunt, and the lamp
     bench.add("meter", simulator.Keithley2700(inputs), via)
+    add_lamp(bench, via)
 
     dwell = 'uniformity.dwell = "3s"  # shortened from 30s\n' if stability else ""
     tables = [
@@ -164,7 +168,7 @@ plans_dir = {toml(str(bench.directory.absolute() / "plans"))}
 [mqtt]
 url = {toml(broker)}
 
-{bench.instruments_toml(_EXTRA)}
+{bench.instruments_toml(_EXTRA | SETTINGS)}
 [sources.main]
 channel = "kt19.temperature"
 controller = "bb"

@@ -12,8 +12,9 @@ from planckd.core.events import Event, Stability
 from planckd.core.judge import Judge
 from planckd.core.lamps import RAMP_RATE, LiveLamp
 from planckd.core.readings import Reading
-from planckd.core.records import Plan
+from planckd.core.records import Note, Plan
 from planckd.core.staging import stands_at
+from planckd.core.words import Words
 from planckd.daemon.conversions import junctions
 from planckd.daemon.procedures.lamp import LampWatch
 from planckd.daemon.supplies import Supply
@@ -32,6 +33,7 @@ class RunBench:
         self.lamp: LampWatch | None = None  # the one that is known to be mounted, and is on
         self.fresh: list[Reading] = []  # since the last turn
         self.held: dict[str, float] = {}  # by source: the setpoint that it must keep
+        self.asked: dict[str, float] = {}  # by source that is held: the value that the procedure named
         self.settled: dict[str, float | None] = {}  # by source that gave a window: when it reached its setpoint
         self.since = dict.fromkeys(state.sources, self.now())  # no window may have begun earlier
         self.facing: dict[str, str] = {}  # by pyrometer that is aimed by hand: its source
@@ -143,9 +145,9 @@ class RunBench:
                 if alert and self.now() - max(alert.at, self.since[source]) > judge.rules.stability.window:
                     raise OperationError(f"{name} has been offline for longer than a stability window")
 
-    def note(self, text: str) -> None:
-        if text not in self._state.notes:
-            self._state.notes.append(text)
+    def note(self, text: Words) -> None:
+        if (note := Note(en=text.en, zh=text.zh)) not in self._state.notes:
+            self._state.notes.append(note)
 
     def _count_lapses(self) -> None:
         self.lapses.update(source for source in self._state.sources if not self.stable(source))
@@ -163,5 +165,6 @@ class RunBench:
             if known == self.engine.config.instruments[name].driver:
                 state.instruments[name] = identity
             elif status.identity and known != identity:
-                self.note(f"{name} was {known} before an interruption, and {identity} after it.")
+                en = f"{name} was {known} before an interruption, and {identity} after it."
+                self.note(Words(en, f"仪器 {name} 在中断前为 {known}，中断后为 {identity}。"))
             state.simulated |= bool(_SIMULATED.search(identity))

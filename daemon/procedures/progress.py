@@ -8,27 +8,20 @@ from planckd.adapters.clock import rfc3339
 from planckd.adapters.runs import RunState
 from planckd.core.script import Script
 from planckd.core.words import Words
+from planckd.daemon.procedures.wording import ENDINGS_ZH
 from planckd.daemon.procedures.work import Waiting
 
 if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
 
 _REPEAT_EVERY = 30  # seconds, for the time left
-_REASONS = {
-    "operator": "操作员中止",
-    "timeout": "等待超时",
-    "fault": "出现故障",
-    "storage": "数据无法保存",
-    "reconfigured": "配置已更改",
-    "stopped": "planckd 已停止",
-}
 _VERDICTS = {"pass": "合格", "fail": "不合格", "inconclusive": "无法判定", "repeat": "需重测"}
 
 
-def ending(state: RunState, by_hand: Sequence[str], failed: Sequence[str]) -> Waiting:
+def ending(state: RunState, by_hand: Sequence[str], failed: Sequence[str], reminder: Words | None) -> Waiting:
     en, zh = state.message, "运行已完成。"
     if state.state != "done":
-        zh = f"运行已中止：{_REASONS.get(state.reason or '', state.reason)}。（{state.message}）"
+        zh = f"运行已中止：{ENDINGS_ZH.get(state.reason or '', state.reason)}。（{state.message}）"
     elif state.verdict:
         en, zh = f"{en} Verdict: {state.verdict}.", f"{zh}结论：{_VERDICTS[state.verdict]}。"
     elif state.reason:
@@ -38,7 +31,7 @@ def ending(state: RunState, by_hand: Sequence[str], failed: Sequence[str]) -> Wa
             f"{en} planckd can't turn down {names}: see to that by hand.",
             f"{zh}planckd 无法调低 {names}，请手动处理。",
         )
-    return Waiting(Words(en, zh), math.inf)
+    return Waiting(Words(en, zh).then(reminder), math.inf)
 
 
 def summary(state: RunState) -> dict[str, Any]:

@@ -2,17 +2,15 @@
 
 from collections.abc import Collection
 from datetime import UTC, date, datetime
-from typing import Any
 
 from msgspec.structs import replace
 
-from planckd.adapters.documents import convert, load_toml
-from planckd.adapters.runs import RunState, RunStore
+from planckd.adapters.runs import RunState
 from planckd.core.conversions import Certificate
 from planckd.core.errors import InputError
-from planckd.core.procedure import Procedure
 from planckd.core.records import Answer, Record, Run
 from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
+from planckd.core.words import Words
 from planckd.daemon.config import Config
 
 
@@ -26,13 +24,14 @@ def shortened(rules: SourceRules) -> bool:
     return own.window < method.window or own.interval < method.interval or own.settle < method.settle or brief_dwell
 
 
-def overdue(config: Config, channels: list[str], today: date) -> list[str]:
+def overdue(config: Config, channels: list[str], today: date) -> list[Words]:
     notes = []
     for channel in channels:
         name, _, own = channel.partition(".")
         for step in config.instruments[name].steps_of(own) if name in config.instruments else ():
             if isinstance(step, Certificate) and today > step.due:
-                notes.append(f"Certificate {step.number} of {channel} was due on {step.due}, before this run.")
+                en = f"Certificate {step.number} of {channel} was due on {step.due}, before this run."
+                notes.append(Words(en, f"{channel} 的证书 {step.number} 在本次运行前已超过有效期（{step.due}）。"))
     return notes
 
 
@@ -71,10 +70,3 @@ def stamped(record: Record, state: RunState, bench: str, revision: int) -> Recor
         notes=state.notes,
     )
     return replace(record, run=run, date=record.date or local_date(state.finished))
-
-
-def verdict_of(procedure: Procedure[Any, Any, Any], store: RunStore, run_id: str, revision: int) -> str | None:
-    """From the file, exactly as `planckd evaluate` will read it. It may be slow."""
-    record = convert(load_toml(store.record_path(run_id, revision)), procedure.record)
-    verdict: str | None = procedure.evaluate(record).verdict
-    return verdict

@@ -15,7 +15,7 @@ from planckd.core.records import Answer
 from planckd.core.script import Question, Script
 from planckd.core.steps import Typed
 from planckd.core.words import Words
-from planckd.daemon.procedures import handlers, record
+from planckd.daemon.procedures import handlers, record, verdict, wording
 from planckd.daemon.procedures.bench import RunBench
 from planckd.daemon.procedures.handlers.lamps import COOLING
 from planckd.daemon.procedures.plans import Loaded
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from planckd.daemon.engine import Engine
 
 log = structlog.get_logger()
-_EVALUATE_WITHIN = 600
 _SAVE_EVERY = 1.0
 _SECURING = Waiting(Words("Returning to the safe setpoint.", "正在恢复到安全设定温度。"), math.inf)
 _EVALUATING = Waiting(Words("Evaluating the record.", "正在计算结果。"), math.inf)
@@ -45,7 +44,7 @@ class Run:
         self._progress = Progress(engine, state, loaded.procedure.title)
         self._work: Work[None] | None = None
         self._waiting: Waiting | None = None
-        self._stepping = False
+        self._stepping = self._asking = False
         self._operator: str | None = None  # who gave the last answer
 
     @property
@@ -58,8 +57,17 @@ class Run:
         return self._progress.latest
 
     @property
+    def interrupted(self) -> bool:
+        """An earlier daemon left it, and nobody has yet agreed to go on."""
+        return self.measuring and self._asking
+
+    @property
+    def _reminder(self) -> Words | None:
+        return self.loaded.procedure.on_abort if self.holding and self.state.state != "done" else None
+
+    @property
     def _securing(self) -> Waiting:
-        return Waiting(COOLING, math.inf) if self.state.supplies else _SECURING
+        return Waiting((COOLING if self.state.supplies else _SECURING.text).then(self._reminder), math.inf)
 
     def begin(self, *, ask: bool = False) -> None:
         """Takes the sources. With `ask`, it first makes them safe, and waits for an operator to agree."""
@@ -68,6 +76,7 @@ class Run:
         if not ask:
             self._save()
             self._store.open(state)
+        self._asking = ask
         self.measuring = self.holding = True
         self._engine.procedures.take(self)
         self._work = self._ask_to_resume() if ask else self._measure()
@@ -77,10 +86,12 @@ class Run:
         if self.script.step is None:
             self._work = self._finish()
             return
-        if self.state.state == "done":
+        if reopened := self.state.state == "done":
             self.state.state, self.state.reason, self.state.verdict = "aborted", "corrected", None
             self.state.message = "A correction has changed the run's course; resume it to take what is missing."
         self._save()
+        if reopened:
+            self._progress.publish(self.script, ending(self.state, (), (), None), safe=True)
         self.ended = self.closed = True
 
     def stop(self, reason: str, why: str) -> None:
@@ -89,7 +100,7 @@ class Run:
             return
         state, point = self.state, self.script.point
         state.state, state.reason, state.message = "aborted", reason, f"The run was stopped: {why.rstrip('.')}."
-        state.notes.append(f"{self._time()}: stopped at point {point.name if point else '-'}: {why.rstrip('.')}.")
+        state.notes.append(wording.stopped(self._time(), point, reason, why.rstrip(".")))
         log.warning("a procedure was stopped", run_id=state.id, reason=reason, why=why)
         self._leave()
         self._work = self._wind_down(self._safety.secure(state.sources, state.supplies))
@@ -115,7 +126,7 @@ class Run:
         self._note_answer(key, clean, operator)
         retake = script.point.name if script.point and script.step and script.place != place else None
         if retake or len(script.log.discarded) > discarded:
-            self.state.notes.append(f"{self._time()}: correcting {key} changed the course of the run.")
+            self.state.notes.append(wording.rerouted(self._time(), key))
         if self.measuring:
             if self._stepping and (script.place != place or len(script.log.discarded) > discarded):
                 self._abandon_step()
@@ -174,13 +185,15 @@ class Run:
             f"Run {self.state.id} was interrupted. Resume it from {title.en}?",
             f"运行 {self.state.id} 曾被中断。是否从“{title.zh}”继续？",
         )
-        yield from handlers.confirm(self.bench, text, key="resume")
+        yield from handlers.confirm(self.bench, text.then(self._reminder), key="resume")
+        self._asking = False
         self.note_resumed(self._operator)
+        self._save()
         self._work = self._measure()
 
     def note_resumed(self, operator: str | None) -> None:
-        point = f" at point {self.script.point.name}" if self.script.point and self.script.step else ""
-        self.state.notes.append(f"{self._time()}: resumed{point}{f' by {operator}' if operator else ''}.")
+        point = self.script.point if self.script.step else None
+        self.state.notes.append(wording.resumed(self._time(), point, operator))
 
     def _measure(self) -> Work[None]:
         bench, script, state = self.bench, self.script, self.state
@@ -222,8 +235,9 @@ class Run:
         self._leave()
         tasks = self._safety.secure(sources, state.supplies if self.holding else ())
         self._try_saving()
-        job = in_background(partial(record.verdict_of, self.loaded.procedure, self._store, state.id, revision))
-        deadline = self.bench.now() + _EVALUATE_WITHIN
+        path = self._store.record_path(state.id, revision)
+        job = in_background(partial(verdict.verdict_of, self.loaded.procedure, path))
+        deadline = self.bench.now() + verdict.WITHIN
         while not job.done() and self.bench.now() < deadline and not self._engine.procedures.hurried:
             yield _EVALUATING
         if job.done() and job.exception() is None:
@@ -240,7 +254,7 @@ class Run:
         by_hand = [each for each in state.sources if self.holding and not safe_setpoint(self._engine, each)]
         failed = [task.name for task in tasks if not task.done]
         self.ended, self._waiting = True, None
-        self._progress.publish(self.script, ending(state, by_hand, failed), safe=not failed)
+        self._progress.publish(self.script, ending(state, by_hand, failed, self._reminder), safe=not failed)
         if self.holding:
             self.holding = False
             self._engine.procedures.give_back(self)

@@ -10,7 +10,7 @@ from planckd.adapters.runs import RunState, RunStore
 from planckd.core.errors import InputError, OperationError
 from planckd.core.readings import Reading
 from planckd.daemon.config import Config
-from planckd.daemon.procedures import plans
+from planckd.daemon.procedures import plans, wording
 from planckd.daemon.procedures.plans import Loaded
 from planckd.daemon.procedures.progress import summary
 from planckd.daemon.procedures.record import local_date
@@ -46,7 +46,7 @@ class Procedures:
                 state = self.store.load(run_id)
                 if state.state == "running" or state.reason == "stopped":
                     if state.state == "running":
-                        state.notes.append(f"{self._time()}: found interrupted, as by a crash or a power cut.")
+                        state.notes.append(wording.crashed(self._time()))
                     self._run(state).begin(ask=True)
                     continue
             except Exception as error:
@@ -214,7 +214,7 @@ class Procedures:
             ids = ids[: ids.index(self.store.load(before).id)]
         for run_id in reversed(ids[-count:]):
             try:
-                runs.append(summary(self.store.load(run_id)))
+                runs.append(self._summary(self.store.load(run_id)))
             except OperationError as error:
                 runs.append({"run_id": run_id, "state": "unreadable", "message": str(error)})
         return {"runs": runs, "more": len(ids) > count}
@@ -229,8 +229,15 @@ class Procedures:
                 record = path.read_text(encoding="utf-8")
             except (OSError, ValueError) as error:
                 raise OperationError(f"{path.name} can't be read: {error}") from None
-        details = {"plan": state.plan, "answers": msgspec.to_builtins(state.answers), "notes": state.notes}
-        return summary(state) | details | {"record": record, "observed": msgspec.to_builtins(state.log)}
+        details = {"plan": state.plan, "answers": msgspec.to_builtins(state.answers)}
+        details |= {"notes": wording.lines(state.notes, "en"), "notes_zh": wording.lines(state.notes, "zh")}
+        return self._summary(state) | details | {"record": record, "observed": msgspec.to_builtins(state.log)}
+
+    def _summary(self, state: RunState) -> Fields:
+        if (run := self.runs.get(state.id)) and run.interrupted:  # the disk still has what the last daemon left
+            message = "The run was interrupted, and heats nothing until an operator resumes it."
+            return summary(state) | {"state": "running", "reason": "interrupted", "message": message}
+        return summary(state)
 
     def _run(self, state: RunState, loaded: Loaded | None = None) -> Run:
         return Run(self._engine, self.store, self._safety, state, loaded or plans.load(state.plan))

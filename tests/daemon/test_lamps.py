@@ -245,4 +245,4 @@ def test_the_previous_record_is_the_newest_that_passed_for_this_serial(bench):
     last = record(bench, run(serial="a1"))
     assert "previous" not in record(bench, first)
     assert (record(bench, second)["previous"], last["previous"]) == (first, second)
-    assert "20990101-001.toml can't be read" in last["run"]["notes"][0]
+    assert "20990101-001.toml can't be read" in last["run"]["notes"][0]["en"]

@@ -1,5 +1,7 @@
 """Verifications of a photoelectric pyrometer at the method's own ramp rate and waits, on a stepped clock."""
 
+import re
+
 import pytest
 
 from planckd.adapters import simulator as sim
@@ -10,11 +12,12 @@ from planckd.core.readings import Reading
 from support import photoelectric
 from support.lamps import LAMPS, assert_gentle
 from support.photoelectric import ANSWERS, WAVELENGTH
-from support.records import ROOT
+from support.records import ROOT, certificate_text
 from support.stepped_lamp import TABLES, SteppedLamp
 
 ERROR, DARK = 0.4, 0.003
-SIGNAL = SakumaHattori(unit="mV", a=0.656, c=2e7).signal
+OUTPUT = SakumaHattori(unit="mV", a=0.656, c=2e7)
+SIGNAL = OUTPUT.signal
 VOLTAGE = 'output = { type = "sakuma-hattori", unit = "mV", a = 0.656, c = 2e7 }'
 
 
@@ -106,6 +109,61 @@ def test_a_whole_verification_calls_the_operator_only_to_change_lamps(bench):
     assert not bench.supply.output
 
 
+@pytest.mark.parametrize("upset", ["abort", "crash"])
+def test_an_interrupted_point_is_aimed_again_and_settles_as_from_cold(bench, upset):
+    bench.step(2)
+    keys = "points = [{ temperature = 1200 }, { temperature = 1400 }]"
+    run_id = bench.command("procedure-start", plan=plan("in-service", keys))["run_id"]
+    while bench.point != "1400-run1":
+        if prompt := bench.progress["prompt"]:
+            assert bench.command("answer", value=bench.operate(prompt, ANSWERS))["ok"]
+        bench.step()
+    bench.step(30)
+    if upset == "abort":
+        bench.command("abort")
+    else:
+        bench.crash()
+        bench.boot()
+    bench.until(state="aborted" if upset == "abort" else "waiting")
+    assert (bench.supply.output, bench.supply.true_current()) == (False, 0)
+    bench.asked.clear()
+    assert bench.command("procedure-resume")["ok"]
+    done = bench.finish()
+    assert bench.asked == ["mount", "Aim"]
+    assert [each.settled for each in done.record.points] == [[2, 2], [30, 2]]
+    assert (done.result.verdict, done.result.points[1].error) == ("pass", pytest.approx(ERROR, abs=0.05))
+    assert_gentle(bench.supply.history, 1, 8.7)
+    printed = certificate_text(bench.folder / f"data/records/{run_id}.toml", "zh")
+    assert "在“1400 °C 第 1 次分度”处恢复运行" in printed
+    assert not re.search(r"Stopped|Found|Resumed|\d\.\d{6}Z", printed)
+
+
+@pytest.mark.parametrize("voltage", [False, True])
+def test_the_size_of_source_effect_is_measured_despite_a_drifting_source(bench, voltage):
+    shown = bench.shown
+
+    def before_an_aperture():
+        if bench.point != "size-of-source":
+            return shown()
+        number = bench.asked.count("Set")
+        signal = SIGNAL(1000) * (1 + 0.002 * (number - 2)) * (1.005 if number == 2 else 1)
+        return DARK + signal * (not bench.capped) if voltage else OUTPUT.temperature(signal)
+
+    bench.voltage, bench.shown = voltage, before_an_aperture
+    result = bench.verify(plan("in-service", "measure.size_of_source = [2, 40]\n" + VOLTAGE * voltage)).result
+    assert (result.verdict, result.size_of_source) == ("pass", pytest.approx(0.005, abs=1e-6))
+    assert "size-of-source effect is 0.005" in result.warnings[0].en
+
+
+def test_a_typed_distance_effect_asks_again_where_there_is_no_signal(bench):
+    bench.voltage, typed, operate = True, [DARK, DARK + 2, DARK + 1.99, DARK + 2], bench.operate
+    bench.operate = lambda prompt, answers: (
+        [typed.pop(0)] if prompt["text"].count("mm from the source") else operate(prompt, answers)
+    )
+    result = bench.verify(plan("in-service", f"measure.distance_effect = [500, 1000]\n{VOLTAGE}", channel=None)).result
+    assert result.distance_effect == pytest.approx(-0.005)
+
+
 def test_repeats_are_bounded(bench):
     bench.error = lambda point: ERROR + ("run2" in (point or ""))
     done = bench.verify(plan("in-service", "max_repeats = 1"))
@@ -166,6 +224,7 @@ def test_no_lamp_is_lit_for_nothing(bench, answers, verdict):
         (plan("in-service", "points = [{ temperature = 1000 }]"), "points: this kind"),
         (plan("in-service", "with_repeatability = true"), "points: repeatability"),
         (plan("in-service", "extend_to = 3200"), "extend_to"),
+        (plan("in-service", "measure.size_of_source = [40, 2]"), "size_of_source must be [smaller, larger]"),
         (plan("in-service", care='anneal = ["V9"]'), "anneal"),
         (plan("in-service").replace("aiming = 0.1, ", ""), "components.vacuum.aiming"),
     ],

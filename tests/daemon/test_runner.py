@@ -15,6 +15,7 @@ from planckd.core.procedure import Procedure
 from planckd.core.records import Device, Plan, Record, Result
 from planckd.core.steps import AskChoice, AskNumbers, FivePoints, Point, Read, SetSource, Stable, View
 from planckd.core.words import Words
+from planckd.daemon.cli.procedure import _line
 from support.stepped import TABLES, SteppedBench
 
 IR = "ir.temperature"
@@ -264,6 +265,8 @@ def test_after_a_crash_nothing_is_heated_until_an_operator_agrees(bench):
     bench.crash()
     bench.boot()
     assert bench.until(run=2, state="waiting")["prompt"]["key"] == "resume"
+    (listed,) = bench.command("procedure-list")["runs"]
+    assert "waiting  interrupted" in _line(listed)
     assert "abort" in bench.command("answer", value="no")["error"]
     bench.until(state="aborted", reason="timeout")
     assert bench.writes == [50, 60, 30, 30]
@@ -333,6 +336,7 @@ def test_a_finished_run_is_corrected_in_a_new_revision(bench):
     assert bench.writes == [50, 60, 30]
 
     assert bench.command("procedure-correct", key="50/shown", value=70)["retake"] == "50"
+    assert (bench.progress["state"], bench.progress["reason"]) == ("aborted", "corrected")
     assert bench.command("procedure-show")["record"] is None
     assert bench.command("procedure-resume")["ok"]
     assert finish(bench, 50.2)["shown"] == [50.2, 60]
@@ -409,7 +413,7 @@ def test_the_record_says_that_the_bench_is_simulated_and_a_certificate_overdue(b
     start(bench)
     run = finish(bench, 50, 60)["run"]
     assert run["simulated"]
-    assert run["notes"] == [f"Certificate C-9 of {IR} was due on 2026-01-31, before this run."]
+    assert [each["en"] for each in run["notes"]] == [f"Certificate C-9 of {IR} was due on 2026-01-31, before this run."]
 
 
 @pytest.mark.parametrize("tables", [TABLES + '[sources.other]\nchannel = "bb.temperature"\n'])

@@ -9,27 +9,30 @@ from planckd.adapters.simulator import LampHolder, StripLamp
 from planckd.adapters.simulator.filament import GLASSES
 from planckd.core.procedures import find
 from planckd.core.readings import Reading
+from planckd.daemon.requests import BURST, Allowance
 from support import procedures
 from support.daemon import Daemon, Listener
 from support.lamps import assert_gentle, lamp_bench
 from support.optical import LAMPS, People, plan
 from support.records import certificate_text
 from support.stepped_lamp import TABLES, SteppedLamp
+from support.waiting import wait_for
 
 ERROR = 1.2  # °C by which bulb A looks brighter than its last certificate says
+STRIDE = 8  # seconds between polls; the ramp still moves each second
 QUICK = "".join(f'{key} = "20ms"\n' for key in ("first_settle", "settle", "ramp_down", "anneal"))
 
 
 class SteppedPyrometer(SteppedLamp):
     def __init__(self, folder, monkeypatch):
         both = TABLES.replace('"volts" } }', '"volts" }, ch102 = { channel = 102, function = "volts" } }')
-        super().__init__(folder, monkeypatch, both)
+        super().__init__(folder, monkeypatch, both.replace('"1s"', f'"{STRIDE}s"') + f'period = "{STRIDE}s"\n')
         monkeypatch.setattr("planckd.core.procedures.find", find)
         self.holder = LampHolder(self.supply)
         self.people = People(self.holder.block, A=ERROR)
 
     def step(self):
-        end = self.time + 1
+        end = self.time + STRIDE
         while self.time < end:
             self.poller.turn()
         values = {"ch101": self.supply.true_current(), "ch102": self.people.fitted.current}
@@ -39,9 +42,16 @@ class SteppedPyrometer(SteppedLamp):
     def run(self, text):
         reply = self.command("procedure-start", plan=text)
         assert reply["ok"], reply
-        self.step()
+        return self.finish()
+
+    def finish(self):
+        latest = self.follow(lambda progress: progress.get("state") in ("done", "aborted"))
+        assert (latest["state"], latest["reason"]) == ("done", None), latest["message"]
+        return self.folder / "data" / "records" / f"{latest['run_id']}.toml"
+
+    def follow(self, until):
         latest = {}
-        while latest.get("state") not in ("done", "aborted"):
+        while not until(latest):
             assert self.time < 86400, latest
             if prompt := latest.get("prompt"):
                 if prompt.get("key") == "mount":
@@ -56,8 +66,7 @@ class SteppedPyrometer(SteppedLamp):
                 self.step()
             latest = self.progress or latest
             self.heard.clear()
-        assert (latest["state"], latest["reason"]) == ("done", None), latest["message"]
-        return self.folder / "data" / "records" / f"{reply['run_id']}.toml"
+        return latest
 
 
 def test_three_ranges_at_the_method_s_pace_and_then_against_the_stored_record(tmp_path, monkeypatch):
@@ -81,12 +90,36 @@ def test_three_ranges_at_the_method_s_pace_and_then_against_the_stored_record(tm
     assert [each.change for each in again.result.points] == pytest.approx([-1] * 7 + [0] * 7, abs=0.1)
 
 
+def test_after_an_abort_and_a_crash_the_cold_lamp_settles_afresh(tmp_path, monkeypatch):
+    def matching(point):
+        return lambda progress: "match 3/5" in progress.get("message", "") and progress["point"]["name"] == point
+
+    bench = SteppedPyrometer(tmp_path, monkeypatch)
+    assert bench.command("procedure-start", plan=plan('first_settle = "40s"\nsettle = "8s"', ramp_rate=10))["ok"]
+    bench.follow(matching("range-1-A-1000"))
+    assert bench.command("abort")["ok"]
+    assert "filament may still be lit" in bench.progress["message"]  # at once, and not only after the ramp
+    assert "灯丝" in bench.follow(lambda progress: progress.get("state") == "aborted")["message_zh"]
+    assert not bench.supply.output
+    assert bench.command("procedure-resume")["ok"]
+    bench.follow(matching("range-1-B-1200"))
+    bench.crash()
+    bench.boot()
+    assert "filament may still be lit" in bench.follow(lambda progress: progress.get("prompt"))["message"]
+    assert not bench.supply.output
+    assert bench.command("procedure-resume")["ok"]
+    done = evaluate_file(bench.finish())
+    cold = [(each.bulb, each.temperature) for each in done.record.points if each.settled_seconds == 40]
+    assert cold == [("A", 800), ("A", 1000), ("B", 800), ("B", 1200)]
+    assert [each.change for each in done.result.points] == pytest.approx([-ERROR] * 7 + [0] * 7, abs=0.1)
+    assert_gentle(bench.supply.history, 10, 9.05)
+
+
 def test_range_one_on_the_real_daemon(tmp_path, mosquitto):
-    people, last = People(A=ERROR), [0.0]
+    people, allowance = People(A=ERROR), Allowance(time.monotonic(), burst=BURST - 5)
 
     def operator(prompt, _):
-        time.sleep(max(0, last[0] + 0.105 - time.monotonic()))  # the daemon takes ten commands a second
-        last[0] = time.monotonic()
+        wait_for(lambda: allowance.take(time.monotonic()))  # the daemon takes only so many commands a second
         return rig.mount_for(prompt) or people.answer_prompt(prompt)
 
     with lamp_bench(LAMPS, inputs={102: lambda: people.fitted.current}) as rig, Listener(mosquitto) as listener:

@@ -66,7 +66,7 @@ def test_after_kill_9_the_source_is_made_safe_and_completed_points_are_kept(daem
     assert [point["setpoint"] for point in record["points"]] == [50, 60]
     assert record["run"]["simulated"]
     assert record["run"]["shortened"]
-    assert "crash" in record["run"]["notes"][0]
+    assert "crash" in record["run"]["notes"][0]["en"]
     assert listener.command("procedure-show", run_id=run_id)["record"] == path.read_text()
 
 

@@ -13,4 +13,5 @@ PROCEDURE = Procedure(
     evaluate=evaluate,
     check=check,
     steps=steps,
+    heavy=True,
 )

@@ -79,7 +79,6 @@ def check(plan: CavityPlan, bench: BenchFacts) -> list[str]:
 def steps(plan: CavityPlan, bench: BenchFacts) -> Steps[CavityRecord]:
     pair, positions, profile = plan.thermocouples, plan.positions(), []
     source = bench.sources[plan.source]
-    window = source.rules.stability.window if source.control else 0  # setting a source calls for a fresh one
     for number, position in enumerate(positions, 1):
         place = f"{position:.10g} mm"
         yield from Point(
@@ -87,11 +86,9 @@ def steps(plan: CavityPlan, bench: BenchFacts) -> Steps[CavityRecord]:
             title=Words(f"{place} from the bottom", f"距腔底 {place}"),
             number=number,
             of=len(positions),
-            seconds=max(pair.wait, window) + pair.readings * pair.spacing,
+            seconds=pair.wait + pair.readings * pair.spacing,
         )
-        # A controlled source is left at `safe` by an interruption. One set by hand would settle afresh every time.
-        if number == 1 or source.control:
-            yield from SetSource(source=plan.source, value=plan.setpoint)
+        yield from SetSource(source=plan.source, value=plan.setpoint)
         yield from Confirm(text=_move(place) if position else _INSERT)
         if number == 1:  # the thermocouple can't settle before the source has
             yield from Stable(source=plan.source)

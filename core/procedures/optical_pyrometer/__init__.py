@@ -14,4 +14,8 @@ PROCEDURE = Procedure(
     evaluate=evaluate,
     check=check,
     steps=steps,
+    on_abort=Words(
+        "The filament may still be lit, as may a lamp that is annealing on AC: lower them slowly to zero by hand.",
+        "高温计灯丝（以及正在交流退火的温度灯）可能仍在通电，请手动将其电流缓慢降至零。",
+    ),
 )

@@ -8,14 +8,8 @@ from planckd.core.procedures.optical_pyrometer.method import ITEMS, POINTS
 from planckd.core.procedures.optical_pyrometer.plan import OpticalPlan
 from planckd.core.procedures.optical_pyrometer.record import Certified, Checks, OpticalRecord, Previous
 from planckd.core.procedures.optical_pyrometer.result import evaluate
-from planckd.core.steps import AskChoice, AskNumbers, Confirm, PreviousRecord, Steps, Wait
+from planckd.core.steps import Confirm, PreviousRecord, Steps, Wait, ask_number, ask_whether
 from planckd.core.words import Words
-
-YES_NO = {"yes": Words("Yes", "是"), "no": Words("No", "否")}
-
-
-def _ask(key: str, en: str, zh: str) -> Steps[bool]:
-    return (yield from AskChoice(key=key, text=Words(en, zh), choices=YES_NO)) == "yes"
 
 
 def last_certificate(plan: OpticalPlan) -> Steps[Previous | None]:
@@ -44,13 +38,13 @@ def certified(record: OpticalRecord) -> Previous | None:
 
 
 def inspect() -> Steps[Checks]:
-    dark = yield from _ask("dark-room", "Is the room dark?", "是否为暗室？")
-    text = Words("For how many hours has the pyrometer been in the room?", "高温计已在恒温室内放置多少小时？")
-    hours = yield from AskNumbers(key="hours-in-room", text=text, unit="h", low=0, high=100_000)
+    dark = yield from ask_whether("dark-room", "Is the room dark?", "是否为暗室？")
+    en, zh = "For how many hours has the pyrometer been in the room?", "高温计已在恒温室内放置多少小时？"
+    hours = yield from ask_number("hours-in-room", en, zh, "h", 0, 100_000)
     failed = []
     for number, (_, item) in ITEMS.items():
         en, zh = f"Item {number}: is it so that {item.en}?", f"第 {number} 条：{item.zh}。是否符合？"
-        if not (yield from _ask(f"item-{number}", en, zh)):
+        if not (yield from ask_whether(f"item-{number}", en, zh)):
             failed.append(number)
     groups = {ITEMS[number][0] for number in failed}
     return Checks(
@@ -58,14 +52,14 @@ def inspect() -> Steps[Checks]:
         optics="optics" not in groups,
         failed_items=failed,
         dark_room=dark,
-        hours_in_room=hours.values[0],
+        hours_in_room=hours,
     )
 
 
 def anneal(plan: OpticalPlan, name: str) -> Steps[bool]:
     """On AC, and so by hand. True if the lamp needed it."""
     en = f"Has lamp {name} been transported or stored since it was last annealed?"
-    if not (yield from _ask("needed", en, f"温度灯 {name} 自上次退火后是否经过运输或长期存放？")):
+    if not (yield from ask_whether("needed", en, f"温度灯 {name} 自上次退火后是否经过运输或长期存放？")):
         return False
     lamp = plan.lamps[name]
     top, rate = f"{min(lamp.currents[-1], lamp.max_current):g} A", f"{min(lamp.ramp_rate, RAMP_RATE):g} A/min"

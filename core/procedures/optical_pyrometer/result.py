@@ -1,6 +1,5 @@
 """From a record to its result."""
 
-import calendar
 import datetime
 
 from msgspec import Struct
@@ -14,7 +13,7 @@ from planckd.core.procedures.optical_pyrometer.graduation import GraduatedPoint,
 from planckd.core.procedures.optical_pyrometer.method import NUMERALS, POINTS, Issue, Limits, at, of_bulb, place
 from planckd.core.procedures.optical_pyrometer.record import OpticalRecord, check_scope, check_unique
 from planckd.core.procedures.optical_pyrometer.stability import Bulb, assess
-from planckd.core.records import Result, overall
+from planckd.core.records import Result, months_after, overall
 from planckd.core.words import Words
 
 
@@ -75,7 +74,7 @@ def evaluate(record: OpticalRecord) -> OpticalResult:
         attenuation=attenuation,
         extension=extension,
         limits=record.limits,
-        due=_due(record.date, record.interval_months) if record.date and verdict == "pass" else None,
+        due=months_after(record.date, record.interval_months) if record.date and verdict == "pass" else None,
     )
 
 
@@ -148,8 +147,3 @@ def _warnings(
         en = f"From {min(beyond):g} °C, the extension reads the range I curve above 1400 °C."
         found.append(Words(en, f"{min(beyond):g} °C 及以上的计算值由量程 I 曲线外推至 1400 °C 以上得到。"))
     return found
-
-
-def _due(date: datetime.date, months: int) -> datetime.date:
-    year, month = divmod(date.year * 12 + date.month - 1 + months, 12)
-    return datetime.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))

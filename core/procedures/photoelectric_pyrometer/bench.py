@@ -5,12 +5,12 @@ from statistics import fmean
 
 from planckd.core.lamp_steps import LampsOff, SetLamp
 from planckd.core.limits import default_max_offset, within
-from planckd.core.procedures.photoelectric_pyrometer.method import settling_minutes
+from planckd.core.procedures.photoelectric_pyrometer.method import longest_settling_minutes, settling_minutes
+from planckd.core.procedures.photoelectric_pyrometer.output import Output
 from planckd.core.procedures.photoelectric_pyrometer.plan import PyrometerPlan, Stop
-from planckd.core.procedures.photoelectric_pyrometer.preparation import number
 from planckd.core.procedures.photoelectric_pyrometer.record import PyrometerRecord
 from planckd.core.procedures.photoelectric_pyrometer.setting import Setting
-from planckd.core.steps import AskNumbers, Confirm, Read, Steps, Wait
+from planckd.core.steps import AskNumbers, Confirm, Read, Steps, Wait, ask_number
 from planckd.core.words import Words
 
 MAX_WINDOWS = 30  # of drift; then the reading is taken as it is, and judged
@@ -34,21 +34,25 @@ class LampBench:
         self._mounted: str | None = None
         self._dark: float | None = None
 
-    def settling(self, at: Setting, *, from_cold: bool) -> float:
-        """In seconds."""
-        planned = self._plan.waits.settling
-        return (
-            60 * settling_minutes(at.lamp, at.temperature, from_cold=from_cold) if planned is None else float(planned)
-        )
+    def settling(self, at: Setting, *, from_cold: bool, relit: bool = False) -> float:
+        """In seconds. A `relit` lamp has lost the warmth that the points before this one gave its base."""
+        if (planned := self._plan.waits.settling) is not None:
+            return float(planned)
+        usual = settling_minutes(at.lamp, at.temperature, from_cold=from_cold)
+        return 60 * (longest_settling_minutes(at.lamp) if relit else usual)
 
     def first(self, at: Setting, *, from_cold: bool) -> Steps[Taken]:
         """Goes to a point, and takes a reading there. `from_cold` starts a run, at 0 A."""
         plan, changed = self._plan, self._mounted != at.name
+        remounted = False
         if changed:
             yield from self._change(at.name)
         elif from_cold:
-            yield from self._set(at, 0.0)
-        yield from self._set(at, at.current)
+            remounted = yield from self._set(at, 0.0)
+        remounted |= yield from self._set(at, at.current)
+        from_cold |= changed
+        seconds = self.settling(at, from_cold=from_cold, relit=remounted and not from_cold)
+        changed |= remounted  # after an interruption, neither the aim nor the dark reading can be trusted
         if changed:
             yield from self._aim(at)
         several = len({each.at.filter for each in self._stops if each.at.name == at.name}) > 1
@@ -58,14 +62,14 @@ class LampBench:
         if changed:
             yield from self._check_light()
         if changed or several or plan.dark == "point":
-            self._dark = yield from self._read_dark(at, "dark")
+            self._dark = yield from read_dark(self._plan, at.output, "dark")
         yield from self._trim(at)
-        return (yield from self._take(at, self.settling(at, from_cold=from_cold or changed), "reading", self._dark))
+        return (yield from self._take(at, seconds, "reading", self._dark))
 
     def again(self, at: Setting, count: int) -> Steps[Taken]:
         """The next reading of a repeatability series."""
         if self._plan.dark == "point":
-            self._dark = yield from self._read_dark(at, f"dark-{count}")
+            self._dark = yield from read_dark(self._plan, at.output, f"dark-{count}")
         return (yield from self._take(at, float(self._plan.waits.repeatability), f"reading-{count}", self._dark))
 
     def _set(self, at: Setting, current: float) -> SetLamp:
@@ -105,32 +109,17 @@ class LampBench:
                 "By how much does the reading change when the room is darkened?",
                 "常规环境与暗室环境下的示值相差多少？",
             )
-            conditions.ambient_light = yield from number("light", en, zh, "°C", -100, 100)
+            conditions.ambient_light = yield from ask_number("light", en, zh, "°C", -100, 100)
         if not within(abs(conditions.ambient_light), self._record.limits.ambient_light):
             yield from Confirm(
                 text=Words("Darken the room, and keep it so to the end.", "请改为暗室条件，并保持至检定结束。")
             )
             conditions.dark_room = True
 
-    def _read_dark(self, at: Setting, key: str) -> Steps[float | None]:
-        channel = self._plan.channel
-        if at.output is None or at.self_zeroing:
-            return None
-        if channel is None:
-            en, zh = (
-                "Cap the lens, type the dark output, and take the cap off.",
-                "请盖上镜头盖，输入零点输出，然后取下镜头盖。",
-            )
-            return (yield from number(key, en, zh, at.output.unit, -1e12, 1e12))
-        yield from Confirm(text=Words("Cap the lens, for the dark reading.", "请盖上镜头盖，以测量零点输出。"))
-        (dark,) = yield from self._means(channel)
-        yield from Confirm(text=Words("Take the cap off.", "请取下镜头盖。"))
-        return dark
-
     def _trim(self, at: Setting) -> Steps[None]:
         """7.3.4.4: the shunt, not the supply's setting, says where the lamp is."""
         lamp = self._plan.lamps[at.name]
-        (current,) = yield from self._means(lamp.measured)
+        (current,) = yield from means(self._plan, lamp.measured)
         if self._record.limits.lamp_offset / 2 < abs(at.offset(current)) <= MAX_TRIM:
             yield from self._set(at, min(2 * at.current - current, lamp.max_current))
 
@@ -140,18 +129,18 @@ class LampBench:
         text = Words(f"Lamp {at.name} is settling at {at.label.en}.", f"钨带灯 {at.name} 正在 {at.label.zh} 稳定。")
         if waited := max(seconds - window, 0.0):
             yield from Wait(seconds=waited, text=text)
-        (after,) = yield from self._means(measured)
+        (after,) = yield from means(self._plan, measured)
         for _ in range(MAX_WINDOWS):
             yield from Wait(seconds=window, text=text)
             before, waited = after, waited + window
-            (after,) = yield from self._means(measured)
+            (after,) = yield from means(self._plan, measured)
             drift = 100 * (after - before) / at.current / (window / 60)
             if within(abs(drift), self._record.limits.drift):
                 break
         if self._plan.channel is None:
             current, reading = yield from self._ask(at, key, dark)
         else:
-            current, reading = yield from self._means(measured, self._plan.channel)
+            current, reading = yield from means(self._plan, measured, self._plan.channel)
         return Taken(current, reading, dark, waited / 60, round(drift, 9))
 
     def _ask(self, at: Setting, key: str, dark: float | None) -> Steps[list[float]]:
@@ -167,6 +156,20 @@ class LampBench:
         )
         return [answer.alongside[measured], answer.values[0]]
 
-    def _means(self, *channels: str) -> Steps[list[float]]:
-        values = yield from Read(channels=channels, count=self._plan.samples)
-        return [float(f"{fmean(values[channel]):.12g}") for channel in channels]
+
+def read_dark(plan: PyrometerPlan, output: Output | None, key: str) -> Steps[float | None]:
+    if output is None or plan.dark == "none":
+        return None
+    if plan.channel is None:
+        en = "Cap the lens, type the dark output, and take the cap off."
+        zh = "请盖上镜头盖，输入零点输出，然后取下镜头盖。"
+        return (yield from ask_number(key, en, zh, output.unit, -1e12, 1e12))
+    yield from Confirm(text=Words("Cap the lens, for the dark reading.", "请盖上镜头盖，以测量零点输出。"))
+    (dark,) = yield from means(plan, plan.channel)
+    yield from Confirm(text=Words("Take the cap off.", "请取下镜头盖。"))
+    return dark
+
+
+def means(plan: PyrometerPlan, *channels: str) -> Steps[list[float]]:
+    values = yield from Read(channels=channels, count=plan.samples)
+    return [float(f"{fmean(values[channel]):.12g}") for channel in channels]

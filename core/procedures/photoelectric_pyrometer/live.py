@@ -3,8 +3,10 @@
 from itertools import groupby
 from typing import Any
 
+from msgspec.structs import replace
+
 from planckd.core.errors import InputError
-from planckd.core.procedures.photoelectric_pyrometer import graduation, inspection, method
+from planckd.core.procedures.photoelectric_pyrometer import effects, graduation, inspection, method
 from planckd.core.procedures.photoelectric_pyrometer.bench import LampBench, Taken
 from planckd.core.procedures.photoelectric_pyrometer.findings import Findings
 from planckd.core.procedures.photoelectric_pyrometer.plan import PyrometerPlan, Stop, repeatability_stops, route
@@ -24,7 +26,7 @@ class _Run:
         self.bench = LampBench(plan, self.record, self.stops)
         self.series = repeatability_stops(plan, self.stops)
         self.taken: dict[int, list[Taken]] = {stop.number: [] for stop in self.stops}  # pair after pair
-        self.number, self.total = 0, 1 + len(self.series) + 2 * len(self.stops)
+        self.number, self.total = 0, 1 + len(plan.measure.wanted()) + len(self.series) + 2 * len(self.stops)
 
     def steps(self) -> Steps[PyrometerRecord]:
         plan, record = self.plan, self.record
@@ -32,6 +34,10 @@ class _Run:
         yield from prepare(record)
         if not self._worth_lighting():
             return record
+        for kind, millimetres in plan.measure.wanted().items():
+            yield from self._point(kind.replace("_", "-"), effects.TITLES[kind], 0)
+            effect = yield from effects.measure(plan, kind, millimetres)
+            record.characteristics = replace(record.characteristics, **{kind: effect})
         record.lamp_care.ramp_rate = max(plan.lamps[stop.at.name].ramp_rate for stop in self.stops)
         record.lamp_care.drift_minutes = plan.waits.drift / 60
         for stop in self.series:

@@ -1,7 +1,5 @@
 """The formulas and tables of JJG 1032-2007."""
 
-import calendar
-import datetime
 from itertools import pairwise
 
 from planckd.core.lamps import Lamp
@@ -45,6 +43,10 @@ def settling_minutes(lamp: Lamp, t: float, *, from_cold: bool = False) -> float:
     return float(row[min(max(int((t - start) // 100), 0), len(row) - 1)])
 
 
+def longest_settling_minutes(lamp: Lamp) -> float:
+    return settling_minutes(lamp, lamp.temperatures[0], from_cold=True)
+
+
 def magnification(t: float, top: float) -> float:
     """(Tn/Tu)², by which an error at the lamps' top point grows at t."""
     return ((t + KELVIN) / (top + KELVIN)) ** 2
@@ -60,8 +62,3 @@ def usual_uncertainty(t: float, table: list[tuple[float, float]]) -> float | Non
         if low <= t <= high:
             return at_low + (at_high - at_low) * (t - low) / (high - low)
     return None
-
-
-def months_after(date: datetime.date, months: int) -> datetime.date:
-    year, month = divmod(date.year * 12 + date.month - 1 + months, 12)
-    return datetime.date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))

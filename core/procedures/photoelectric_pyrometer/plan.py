@@ -43,6 +43,7 @@ from planckd.core.rules import Table
 from planckd.core.steps import BenchFacts
 
 COARSEST = 0.1  # °C; a certificate is given to this or finer (7.4.2)
+Millimetres = Annotated[float, Meta(gt=0, le=1e6)]
 LampNames = Annotated[list[str], Meta(max_length=MAX_LAMPS)]
 
 
@@ -66,6 +67,21 @@ class Waits(Table, kw_only=True):
             raise ValueError("none may be over 6h, since the lamp burns meanwhile")
 
 
+class Measure(Table, kw_only=True):
+    """The effects that the run guides an operator through, each between two sizes in mm."""
+
+    size_of_source: tuple[Millimetres, Millimetres] | None = None
+    distance_effect: tuple[Millimetres, Millimetres] | None = None
+
+    def __post_init__(self) -> None:
+        for key, (smaller, larger) in self.wanted().items():
+            if smaller >= larger:
+                raise ValueError(f"{key} must be [smaller, larger]")
+
+    def wanted(self) -> dict[str, tuple[float, float]]:
+        return {key: sizes for key in self.__struct_fields__ if (sizes := getattr(self, key))}
+
+
 class PyrometerPlan(Plan, kw_only=True):
     kind: Kind
     device: Device
@@ -86,6 +102,7 @@ class PyrometerPlan(Plan, kw_only=True):
     checks: Checks = field(default_factory=Checks)
     conditions: Conditions = field(default_factory=Conditions)
     characteristics: Characteristics = field(default_factory=Characteristics)
+    measure: Measure = field(default_factory=Measure)
     limits: Limits = field(default_factory=Limits)
     lamps: Annotated[dict[str, LiveLamp], Meta(min_length=1, max_length=MAX_LAMPS)]
     anneal: LampNames  # these two have no default, so that neither is forgotten
@@ -143,6 +160,9 @@ def check(plan: PyrometerPlan, bench: BenchFacts) -> list[str]:
     for key in ("anneal", "water_cooled"):
         for name in getattr(plan, key):
             known(key, name, plan.lamps)
+    for key in plan.measure.wanted():
+        if getattr(plan.characteristics, key):
+            raise InputError(f"measure.{key}: characteristics.{key} already gives it; leave one out")
     stops = route(plan)
     check_distinct([each.at for each in stops])
     if missing := [f"{t:g}" for t in required_points(record) if all(each.at.temperature != t for each in stops)]:

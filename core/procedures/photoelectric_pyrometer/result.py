@@ -21,7 +21,7 @@ from planckd.core.procedures.photoelectric_pyrometer.setting import (
     required_points,
     setting,
 )
-from planckd.core.records import Result, overall
+from planckd.core.records import Result, months_after, overall
 from planckd.core.words import Words
 
 
@@ -95,7 +95,7 @@ def evaluate(record: PyrometerRecord) -> PyrometerResult:
         size_of_source=stated.size_of_source.change if stated.size_of_source else None,
         distance_effect=stated.distance_effect.change if stated.distance_effect else None,
         due_months=months if certified else None,
-        due=method.months_after(record.date, months) if certified and record.date else None,
+        due=months_after(record.date, months) if certified and record.date else None,
         limits=record.limits,
         rule=RULE,
     )

@@ -16,13 +16,13 @@ COOLING = Words("Ramping the lamp down.", "正在缓慢降低灯电流。")
 
 
 @handle.register
-def _set_lamp(step: SetLamp, bench: RunBench) -> Work[None]:
+def _set_lamp(step: SetLamp, bench: RunBench) -> Work[bool]:
     lamp, current, supply = step.lamp, float(step.current), bench.supply(step.lamp.supply)
     most = min(lamp.max_current, ceilings(bench.engine.config)[lamp.supply])
     if not 0 <= current <= most:
         raise OperationError(f"lamp {step.name} would need {current:g} A, and its limit is {most:g} A")
     bench.use(lamp.measured)
-    if bench.lamp is None or bench.lamp.lamp != lamp:
+    if cold := bench.lamp is None or bench.lamp.lamp != lamp:
         yield from _mount(bench, step.name, lamp, supply)
     watch = bench.lamp or LampWatch(bench.engine, lamp, supply)
     bench.lit(lamp)
@@ -35,6 +35,7 @@ def _set_lamp(step: SetLamp, bench: RunBench) -> Work[None]:
     while watch.agreed_from < ordered:  # which a reading can only do once the ramp is over
         left = abs(current - supply.ramp.status.setting) / lamp.ramp_rate * 60
         yield Waiting(text, math.inf, ends=bench.now() + left)
+    return cold
 
 
 def _mount(bench: RunBench, name: str, lamp: LiveLamp, supply: Supply) -> Work[None]:

@@ -11,7 +11,7 @@ from planckd.core.steps import PreviousRecord
 from planckd.core.words import Words
 from planckd.daemon.procedures.bench import RunBench
 from planckd.daemon.procedures.handlers.waits import handle
-from planckd.daemon.procedures.record import verdict_of
+from planckd.daemon.procedures.verdict import verdict_of
 from planckd.daemon.procedures.work import Waiting, Work, in_background, result_of
 
 _SEARCH_WITHIN = 600
@@ -28,9 +28,9 @@ def _previous_record(step: PreviousRecord, bench: RunBench) -> Work[Data | None]
     return found
 
 
-def newest(store: RunStore, step: PreviousRecord, but: str, *, simulated: bool) -> tuple[Data | None, list[str]]:
+def newest(store: RunStore, step: PreviousRecord, but: str, *, simulated: bool) -> tuple[Data | None, list[Words]]:
     """With a note on each record that might have been the one. A simulated record never serves a real run."""
-    notes: list[str] = []
+    notes: list[Words] = []
     for run_id, revision in reversed(store.revisions().items()):
         path = store.record_path(run_id, revision)
         try:
@@ -40,13 +40,11 @@ def newest(store: RunStore, step: PreviousRecord, but: str, *, simulated: bool) 
                 continue
             if (data.get("run", {}).get("simulated") and not simulated) or _reopened(store, run_id):
                 continue
-            if not step.passing or verdict_of(procedures.find(step.procedure), store, run_id, revision) in (
-                "pass",
-                None,
-            ):
+            if not step.passing or verdict_of(procedures.find(step.procedure), path) in ("pass", None):
                 return data, notes
         except (InputError, AttributeError):
-            notes.append(f"{path.name} can't be read or evaluated, and was passed over as a previous record.")
+            en = f"{path.name} can't be read or evaluated, and was passed over as a previous record."
+            notes.append(Words(en, f"{path.name} 无法读取或计算，未用作上次的记录。"))
     return None, notes
 
 

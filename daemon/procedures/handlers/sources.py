@@ -20,6 +20,7 @@ from planckd.daemon.procedures.handlers.waits import (
     sleep,
     until,
 )
+from planckd.daemon.procedures.wording import PENDING_ZH
 from planckd.daemon.procedures.work import Waiting, Work, result_of
 from planckd.daemon.prompts import POSITIONS_ZH, aiming_words
 
@@ -32,6 +33,9 @@ _SAME_SETPOINT = 0.006  # °C: what a conversion from °F can lose
 def _set_source(step: SetSource, bench: RunBench) -> Work[None]:
     source, value, judge = step.source, float(step.value), bench.judge(step.source)
     controller = judge.rules.controller
+    if source in bench.held and bench.asked[source] == value:  # any change since would have been a fault
+        return
+    bench.asked[source] = value
     bench.held.pop(source, None)
     bench.settled.pop(source, None)
     setting = Words(f"Setting {source} to {value:g} °C.", f"正在将 {source} 设定为 {value:g} °C。")
@@ -131,7 +135,8 @@ def _settling(source: str, state: Stability, deadline: float) -> Waiting:
         text = Words(f"{source} is settling.", f"{source} 正在恒温。")
     else:
         why = "unstable" if state.verdict == "fail" else state.reason or "filling"
-        text = Words(f"Waiting for {source} to be stable ({why}).", f"等待 {source} 的稳定性合格（{why}）。")
+        zh = f"等待 {source} 的稳定性合格（{PENDING_ZH.get(why, why)}）。"
+        text = Words(f"Waiting for {source} to be stable ({why}).", zh)
     return Waiting(text, deadline, ends=ends)
 
 
@@ -167,7 +172,8 @@ def _five_points(step: FivePoints, bench: RunBench) -> Work[Uniformity]:
         yield from _follow_aiming(bench, source)
         if judge.measured:
             return judge.uniformity
-        bench.note(f"A five-point run of {source} gave no result. {judge.uniformity.message}")
+        en = f"A five-point run of {source} gave no result. {judge.uniformity.message}"
+        bench.note(Words(en, f"{source} 的一次五点测量未得到结果。"))
     raise OperationError(f"{TRIES} five-point runs of source {source} gave no result. {judge.uniformity.message}")
 
 

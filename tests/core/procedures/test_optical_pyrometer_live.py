@@ -49,11 +49,13 @@ class Run:
     def do(self, point, step):
         match step:
             case SetLamp():
+                cold = not self.current
                 self.lamp = StripLamp(LAMPS[step.name]["temperatures"], LAMPS[step.name]["currents"])
                 self.lamp.supply, self.current = (
                     SimpleNamespace(true_current=lambda: self.current),
                     step.current * self.gain,
                 )
+                return cold
             case LampsOff():
                 self.current = 0.0
             case Read(channels=[channel]):

@@ -1,0 +1,52 @@
+"""The size-of-source and distance effects, on a steady source with a variable aperture that an operator sets up."""
+
+from itertools import count
+from math import exp
+
+from planckd.core.procedures.photoelectric_pyrometer.bench import means, read_dark
+from planckd.core.procedures.photoelectric_pyrometer.plan import PyrometerPlan
+from planckd.core.procedures.photoelectric_pyrometer.record import Effect
+from planckd.core.radiometry import C2, KELVIN
+from planckd.core.steps import Confirm, Steps, ask_number
+from planckd.core.words import Words
+
+TITLES = {
+    "size_of_source": Words("Size-of-source effect", "辐射源尺寸效应"),
+    "distance_effect": Words("Distance effect", "距离效应"),
+}
+_SETTINGS = {
+    "size_of_source": Words("Set the source's aperture to {:g} mm.", "请将辐射源的光阑直径调至 {:g} mm。"),
+    "distance_effect": Words("Stand the pyrometer {:g} mm from the source.", "请将高温计置于距辐射源 {:g} mm 处。"),
+}
+_AIM = Words("Aim and focus on its center.", "瞄准其中心并调焦。")
+_NO_SIGNAL = Words("That gave no signal; check the cap and the source.", "未测得信号，请检查镜头盖和辐射源。")
+GLOWING = (500, 4000)  # °C; there is no signal at 660 nm to speak of below this
+
+
+def measure(plan: PyrometerPlan, kind: str, millimetres: tuple[float, float]) -> Steps[Effect]:
+    """The smaller comes before and after the larger, so that a steady drift of the source cancels."""
+    dark = (yield from read_dark(plan, plan.output, "dark")) or 0.0
+    signals = []
+    for number, size in enumerate((*millimetres, millimetres[0]), 1):
+        text = Words(_SETTINGS[kind].en.format(size), _SETTINGS[kind].zh.format(size)).then(_AIM)
+        signals.append((yield from _signal(plan, f"reading-{number}", text, dark)))
+    before, larger, after = signals
+    unit = 1 if plan.output else before
+    return Effect(millimetres=millimetres, signals=((before + after) / 2 / unit, larger / unit))
+
+
+def _signal(plan: PyrometerPlan, key: str, text: Words, dark: float) -> Steps[float]:
+    """Net; or from a temperature, by Wien's law."""
+    low, high = (dark, 1e12) if plan.output else GLOWING
+    for attempt in count():
+        ask = _NO_SIGNAL.then(text) if attempt else text
+        if plan.channel is None:
+            ask = ask.then(Words("What does the pyrometer read?", "请输入高温计的示值。"))
+            unit = plan.output.unit if plan.output else "°C"
+            value = yield from ask_number(f"{key}-{attempt}" if attempt else key, ask.en, ask.zh, unit, low, high)
+        else:
+            yield from Confirm(text=ask)
+            (value,) = yield from means(plan, plan.channel)
+        if low < value <= high:
+            break
+    return value - dark if plan.output else exp(-C2 / (plan.wavelength / 1000 * (value + KELVIN)))

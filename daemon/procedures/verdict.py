@@ -1,0 +1,46 @@
+"""The verdict of a stored record. As a program, it prints that of the file named."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from planckd.adapters.documents import convert, load_toml
+from planckd.core import procedures
+from planckd.core.errors import InputError, OperationError
+from planckd.core.procedure import Procedure
+
+WITHIN = 600  # seconds
+
+
+def verdict_of(procedure: Procedure[Any, Any, Any], path: Path) -> str | None:
+    """From the file, as `planckd evaluate` will read it. It may be slow."""
+    if not procedure.heavy:
+        return _evaluate(procedure, path)
+    command = [sys.executable, "-P", "-m", __name__, str(path)]
+    child = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=WITHIN, check=False)
+    if child.returncode:
+        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise OperationError(f"its evaluation ended with status {child.returncode}. {cause}".strip())
+    reply = json.loads(child.stdout)
+    if "error" in reply:
+        raise InputError(reply["error"])
+    verdict: str | None = reply["verdict"]
+    return verdict
+
+
+def _evaluate(procedure: Procedure[Any, Any, Any], path: Path) -> str | None:
+    verdict: str | None = procedure.evaluate(convert(load_toml(path), procedure.record)).verdict
+    return verdict
+
+
+def _reply(path: Path) -> dict[str, str | None]:
+    try:
+        return {"verdict": _evaluate(procedures.find(load_toml(path).get("procedure")), path)}
+    except InputError as error:
+        return {"error": str(error)}
+
+
+if __name__ == "__main__":
+    json.dump(_reply(Path(sys.argv[1])), sys.stdout)
