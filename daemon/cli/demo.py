@@ -3,7 +3,6 @@
 import math
 import sys
 import time
-from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -21,6 +20,7 @@ from planckd.daemon.demo.children import HOST, Children, free_port
 from planckd.daemon.demo.interrupts import interrupts
 from planckd.daemon.demo.practice import write_plans
 from planckd.daemon.demo.story import Story
+from planckd.daemon.web import extra
 
 BENCH = "demo"
 _WINDOW, _BRISK_WINDOW = 3.0, 1.5  # seconds; the whole story takes about ten windows
@@ -59,7 +59,7 @@ def demo(seconds: float | None, keep: bool, urls: tuple[str, ...]) -> None:
             f"  mosquitto_sub -h {HOST} -p {port} -t 'planckd/{BENCH}/#' -v\n"
             f"  planckd watch -c {configuration}\n"
         )
-        click.secho(f"Page: {page}\n" if page else "For the web page: pip install 'planckd[web]'\n", bold=True)
+        click.secho(f"Page: {page}\n" if page else f"For the web page: {extra.INSTALL}\n", bold=True)
         deadline, told = began + (seconds or _PATIENCE), False
         try:
             with BenchClient(MqttSettings(url=url), BENCH) as client:
@@ -99,7 +99,7 @@ def demo(seconds: float | None, keep: bool, urls: tuple[str, ...]) -> None:
 
 def _start_page(children: Children, configuration: Path) -> str | None:
     """Its address, or None without the web extra."""
-    if find_spec("aiohttp") is None:
+    if not extra.installed():
         return None
     port = free_port()
     children.start("web server", [*_PLANCKD, "web", "-c", str(configuration), "--port", str(port)])

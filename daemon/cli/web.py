@@ -1,10 +1,10 @@
-from importlib.util import find_spec
 from pathlib import Path
 
 import click
 
 from planckd.core.errors import OperationError
 from planckd.daemon.cli._options import config_path
+from planckd.daemon.web import extra
 
 
 @click.command()
@@ -16,8 +16,8 @@ def web(path: Path, host: str | None, port: int | None) -> None:
 
     SIGTERM or Ctrl-C stops it, and SIGHUP reloads the configuration.
     """
-    if find_spec("aiohttp") is None:
-        raise OperationError("the page needs the web extra: pip install 'planckd[web]'")
+    if not extra.installed():
+        raise OperationError(f"the page needs the web extra: {extra.INSTALL}")
     from planckd.daemon import logs
     from planckd.daemon.web import server
 

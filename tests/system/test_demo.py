@@ -111,7 +111,7 @@ def test_on_a_terminal_a_webhook_gets_the_alert_and_a_visitor_a_certificate(fold
                 if (prompt := progress["prompt"]) and prompt["id"] not in aims:
                     aims[prompt["id"]] = prompt["position"]
                     command("answer", prompt=prompt["id"])  # refused, had the story answered it
-        assert (progress["state"], progress["verdict"]) == ("done", "pass"), progress
+        assert (progress["state"], progress["reason"]) == ("done", None), progress
         assert list(aims.values()) == ["center", "top", "bottom", "left", "right", "center"]
         run = f"/api/benches/demo/runs/{run_id}"
         five = tomllib.loads(web.request(port, f"{run}/record.toml").body.decode())["points"][0]["uniformity"]
