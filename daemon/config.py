@@ -72,15 +72,15 @@ def load(path: Path) -> Config:
         file = convert(data, _File)
         folder = path.absolute().parent
         config = Config(
-            bench=_anchor(file.bench, folder),
-            mqtt=_anchor(file.mqtt, folder),
-            influxdb=file.influxdb and _anchor(file.influxdb, folder),
+            bench=anchor(file.bench, folder),
+            mqtt=anchor(file.mqtt, folder),
+            influxdb=file.influxdb and anchor(file.influxdb, folder),
             journal=file.journal,
-            instruments={name: _anchor(_instrument(name, table), folder) for name, table in file.instruments.items()},
+            instruments={name: anchor(_instrument(name, table), folder) for name, table in file.instruments.items()},
             sources=file.sources,
-            notify=file.notify and _anchor(file.notify, folder),
+            notify=file.notify and anchor(file.notify, folder),
             homeassistant=file.homeassistant,
-            web=file.web and _anchor(file.web, folder),
+            web=file.web and anchor(file.web, folder),
         )
         _check(config)
         config.instruments = conversions.link_junctions(config.instruments)
@@ -122,7 +122,7 @@ def _instrument(name: str, table: dict[str, Any]) -> Settings:
     return convert(table, kind, where)
 
 
-def _anchor(table: T, folder: Path) -> T:
+def anchor(table: T, folder: Path) -> T:
     keys = [key for key in table.__struct_fields__ if key.endswith(("_file", "_dir")) and getattr(table, key)]
     if bad := [key for key in keys if not getattr(table, key).isprintable()]:
         raise InputError(f"{bad[0]}: a path can't hold control characters")

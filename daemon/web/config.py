@@ -38,7 +38,7 @@ def load(path: Path, host: str | None = None, port: int | None = None) -> WebCon
     folder, shared = path.absolute().parent, "bench" in data
     try:
         file = convert({key: table for key, table in data.items() if key not in others}, _File)
-        web = daemon._anchor(file.web, folder)
+        web = daemon.anchor(file.web, folder)
         web = replace(web, host=host or web.host, port=web.port if port is None else port)
         if web.host.lower() == "localhost":  # not left to the resolver
             web.host = "127.0.0.1"
@@ -48,9 +48,9 @@ def load(path: Path, host: str | None = None, port: int | None = None) -> WebCon
             raise InputError("web.notify_offline: needs a [notify] table")
         notifies = not shared if web.notify_offline is None else web.notify_offline
         return WebConfig(
-            mqtt=_login(daemon._anchor(file.mqtt, folder), web, shared),
+            mqtt=_login(daemon.anchor(file.mqtt, folder), web, shared),
             web=web,
-            notify=daemon._anchor(file.notify, folder) if file.notify and notifies else None,
+            notify=daemon.anchor(file.notify, folder) if file.notify and notifies else None,
             password=_secret("web.password_file", web.password_file),
         )
     except (InputError, ValueError) as error:
