@@ -31,6 +31,11 @@ class Device(Table, kw_only=True):
     manufacturer: str | None = None
     customer: str | None = None
 
+    def same_model(self, other: "Device") -> bool:
+        """However it is punctuated. Two makers may use one serial number."""
+        own, others = ("".join(filter(str.isalnum, each.model.casefold())) for each in (self, other))
+        return own == others
+
 
 class Environment(Table, kw_only=True):
     temperature: Celsius | None = None

@@ -104,7 +104,16 @@ def test_a_whole_verification_calls_the_operator_only_to_change_lamps(bench):
     assert [each.repeats for each in result.points] == [0, 1, 0, 0, 0, 0, 0]
     assert (result.verdict, result.assumed, done.shortened, len(result.extension)) == ("pass", [], False, 5)
     vacuum, gas = ["mount", "Aim"], ["Turn", "mount", "Aim"]
-    assert bench.asked[bench.asked.index("previous") + 1 :] == ["Anneal", *vacuum, "light", *gas, *vacuum, *gas]
+    assert bench.asked[bench.asked.index("previous") + 1 :] == [
+        "Connect",
+        "Lower",
+        *vacuum,
+        "light",
+        *gas,
+        *vacuum,
+        *gas,
+    ]
+    assert done.record.lamp_care.annealed == ["vacuum"]
     assert_gentle(bench.supply.history, 1, 21.5)
     assert not bench.supply.output
 

@@ -1,9 +1,8 @@
 """Runs a plan on a real daemon, over MQTT, as an operator would."""
 
+import time
 from pathlib import Path
 from typing import NamedTuple
-
-from support.waiting import wait_for
 
 
 class Finished(NamedTuple):
@@ -25,10 +24,12 @@ def follow(daemon, listener, run_id, answer=None, *, since=0, timeout=80, until=
 
     A prompt has `kind` (confirm, numbers, choice), `text`, and `key` or `position`; see also `progress["point"]`.
     """
-    answered = set()
+    answered, heard = set(), []
 
     def ended():
-        heard = listener.all("procedure", since, run_id=run_id)
+        nonlocal since
+        start, since = since, listener.mark()  # what comes meanwhile is heard twice, which does no harm
+        heard[:] = listener.all("procedure", start, run_id=run_id) or heard[-1:]
         for progress in heard:
             if progress["state"] in ("done", "aborted") or (until and until(progress)):
                 return progress
@@ -42,7 +43,10 @@ def follow(daemon, listener, run_id, answer=None, *, since=0, timeout=80, until=
                 assert reply["ok"] or "no such prompt" in reply["error"] or "no longer stable" in reply["error"], reply
         return None
 
-    progress = wait_for(ended, timeout, f"the end of run {run_id}")
+    deadline = time.monotonic() + timeout
+    while (progress := ended()) is None:  # not `wait_for`, whose pauses grow, and would each delay an answer
+        assert time.monotonic() < deadline, f"waited {timeout} s for the end of run {run_id}; last heard: {heard}"
+        time.sleep(0.005)
     revision = "" if progress["revision"] == 1 else f"-r{progress['revision']}"
     path = daemon.data_dir / "records" / f"{run_id}{revision}.toml"
     return Finished(path if progress["state"] == "done" else None, progress)

@@ -1,8 +1,9 @@
 """The room, the checks of items 1 to 9 (clauses 13 and 14), and the method's waits."""
 
+from planckd.core.lamp_steps import ANNEAL
 from planckd.core.lamps import RAMP_RATE
 from planckd.core.limits import within
-from planckd.core.procedures.optical_pyrometer.method import ANNEAL, BURN, FIRST_SETTLE, ITEMS, RAMP_DOWN, SETTLE, Issue
+from planckd.core.procedures.optical_pyrometer.method import BURN, FIRST_SETTLE, ITEMS, RAMP_DOWN, SETTLE, Issue
 from planckd.core.procedures.optical_pyrometer.record import OpticalRecord
 from planckd.core.words import Words
 

@@ -19,7 +19,7 @@ EXTENDED = range(2600, 3201, 100)
 ATTENUATION_POINTS = ((1800, 1900, 2000), (2200, 2300, 2400))
 BULB_TEST_POINTS = (900, 1100, 1300)
 MATCHES = 5  # by each of two observers
-FIRST_SETTLE, SETTLE, RAMP_DOWN, ANNEAL, BURN = 1200, 300, 300, 1200, 8 * 3600  # seconds
+FIRST_SETTLE, SETTLE, RAMP_DOWN, BURN = 1200, 300, 300, 8 * 3600  # seconds
 
 #: Table 1, in °C. The regulation gives no coverage factor.
 UNCERTAINTIES: dict[float, float] = dict(

@@ -7,6 +7,7 @@ from msgspec import Meta, field
 
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
+from planckd.core.lamp_steps import ANNEAL
 from planckd.core.lamps import LiveLamp, check_lamps
 from planckd.core.limits import within
 from planckd.core.procedures.optical_pyrometer import method
@@ -53,7 +54,7 @@ class OpticalPlan(Plan, kw_only=True):
     first_settle: Duration = Duration(method.FIRST_SETTLE)
     settle: Duration = Duration(method.SETTLE)
     ramp_down: Duration = Duration(method.RAMP_DOWN)
-    anneal: Duration = Duration(method.ANNEAL)
+    anneal: Duration = Duration(ANNEAL)
     burn: Duration = Duration(method.BURN)
 
     def attenuation_points(self) -> Sequence[int]:

@@ -3,19 +3,19 @@
 import msgspec
 
 from planckd.core.errors import InputError
-from planckd.core.lamps import RAMP_RATE
+from planckd.core.lamp_steps import anneal_by_hand
 from planckd.core.procedures.optical_pyrometer.method import ITEMS, POINTS
 from planckd.core.procedures.optical_pyrometer.plan import OpticalPlan
 from planckd.core.procedures.optical_pyrometer.record import Certified, Checks, OpticalRecord, Previous
 from planckd.core.procedures.optical_pyrometer.result import evaluate
-from planckd.core.steps import Confirm, PreviousRecord, Steps, Wait, ask_number, ask_whether
-from planckd.core.words import Words
+from planckd.core.steps import PreviousRecord, Steps, ask_number, ask_whether
 
 
 def last_certificate(plan: OpticalPlan) -> Steps[Previous | None]:
     stored = yield from PreviousRecord(procedure=plan.procedure, serial=plan.device.serial, passing=True)
     try:
-        return (stored and certified(msgspec.convert(stored, OpticalRecord))) or plan.previous
+        old = msgspec.convert(stored, OpticalRecord | None)
+        return (certified(old) if old and old.device.same_model(plan.device) else None) or plan.previous
     except (InputError, msgspec.ValidationError):
         return plan.previous
 
@@ -61,12 +61,5 @@ def anneal(plan: OpticalPlan, name: str) -> Steps[bool]:
     en = f"Has lamp {name} been transported or stored since it was last annealed?"
     if not (yield from ask_whether("needed", en, f"温度灯 {name} 自上次退火后是否经过运输或长期存放？")):
         return False
-    lamp = plan.lamps[name]
-    top, rate = f"{min(lamp.currents[-1], lamp.max_current):g} A", f"{min(lamp.ramp_rate, RAMP_RATE):g} A/min"
-    en = f"Connect lamp {name} to the AC supply, with any cooling water on. Raise it to {top} at {rate}, and confirm."
-    zh = f"请将温度灯 {name} 接至交流电源（如有水冷须先接通），以 {rate} 升至 {top} 后确认。"
-    yield from Confirm(text=Words(en, zh))
-    yield from Wait(seconds=float(plan.anneal), text=Words(f"Lamp {name} is annealing.", f"温度灯 {name} 正在退火。"))
-    en = f"Lower lamp {name} to zero at {rate}, take it off the AC supply, and confirm."
-    yield from Confirm(text=Words(en, f"请以 {rate} 将温度灯 {name} 的电流降至零，断开交流电源后确认。"))
+    yield from anneal_by_hand(name, plan.lamps[name], float(plan.anneal))
     return True

@@ -76,23 +76,12 @@ class LampBench:
         return SetLamp(name=at.name, lamp=self._plan.lamps[at.name], current=current)
 
     def _change(self, name: str) -> Steps[None]:
-        lamp, care = self._plan.lamps[name], self._record.lamp_care
+        care = self._record.lamp_care
         yield from LampsOff()
         if name in self._plan.water_cooled:
             en = f"Turn on the cooling water for lamp {name}, at its certificate's temperature, and check the flow."
             yield from Confirm(text=Words(en, f"请接通钨带灯 {name} 灯座的冷却水，水温应接近证书规定，并确认流量。"))
             care.water_cooled = sorted({*care.water_cooled, name})
-        if name in self._plan.anneal and name not in care.annealed:
-            top = lamp.temperatures[-1]
-            yield from Confirm(
-                text=Words(
-                    f"Anneal lamp {name} on AC, by hand: raise it at 1 A/min to {top:g} °C (never over "
-                    f"{lamp.max_current:g} A), hold it for 20 min, and lower it at 1 A/min to 0 A. Then confirm.",
-                    f"请用交流电对钨带灯 {name} 退火：以 1 A/min 升至 {top:g} °C（不得超过 {lamp.max_current:g} A），"
-                    "保持 20 min，再以 1 A/min 降至 0 A。完成后请确认。",
-                )
-            )
-            care.annealed.append(name)
         self._mounted = name
 
     def _aim(self, at: Setting) -> Confirm:

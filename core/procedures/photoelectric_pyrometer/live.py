@@ -6,6 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from planckd.core.errors import InputError
+from planckd.core.lamp_steps import ANNEAL, anneal_by_hand
 from planckd.core.procedures.photoelectric_pyrometer import effects, graduation, inspection, method
 from planckd.core.procedures.photoelectric_pyrometer.bench import LampBench, Taken
 from planckd.core.procedures.photoelectric_pyrometer.findings import Findings
@@ -26,7 +27,9 @@ class _Run:
         self.bench = LampBench(plan, self.record, self.stops)
         self.series = repeatability_stops(plan, self.stops)
         self.taken: dict[int, list[Taken]] = {stop.number: [] for stop in self.stops}  # pair after pair
-        self.number, self.total = 0, 1 + len(plan.measure.wanted()) + len(self.series) + 2 * len(self.stops)
+        self.to_anneal = [name for name in dict.fromkeys(stop.at.name for stop in self.stops) if name in plan.anneal]
+        before = 1 + len(plan.measure.wanted()) + len(self.to_anneal)
+        self.number, self.total = 0, before + len(self.series) + 2 * len(self.stops)
 
     def steps(self) -> Steps[PyrometerRecord]:
         plan, record = self.plan, self.record
@@ -38,6 +41,10 @@ class _Run:
             yield from self._point(kind.replace("_", "-"), effects.TITLES[kind], 0)
             effect = yield from effects.measure(plan, kind, millimetres)
             record.characteristics = replace(record.characteristics, **{kind: effect})
+        for name in self.to_anneal:  # a point of its own, so that no later interruption repeats it
+            yield from self._point(f"anneal-{name}", Words(f"Annealing lamp {name}", f"钨带灯 {name} 退火"), ANNEAL)
+            yield from anneal_by_hand(name, plan.lamps[name])
+            record.lamp_care.annealed.append(name)
         record.lamp_care.ramp_rate = max(plan.lamps[stop.at.name].ramp_rate for stop in self.stops)
         record.lamp_care.drift_minutes = plan.waits.drift / 60
         for stop in self.series:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from planckd.core.procedures.photoelectric_pyrometer.method import STABILITY_POINT
 from planckd.core.procedures.photoelectric_pyrometer.record import INITIAL, Previous, PyrometerRecord
 from planckd.core.procedures.photoelectric_pyrometer.result import evaluate, stability_point
+from planckd.core.records import Device
 from planckd.core.steps import AskNumbers, PreviousRecord, Steps, ask_number, ask_whether
 from planckd.core.words import Words
 
@@ -69,7 +70,7 @@ def _inspect(record: PyrometerRecord) -> Steps[None]:
 
 def _previous(record: PyrometerRecord) -> Steps[None]:
     stored = yield from PreviousRecord(procedure=record.procedure, serial=record.device.serial, passing=True)
-    if stored and (found := certified_1200(stored, record.device.model)):
+    if stored and (found := certified_1200(stored, record.device)):
         planned, (record.previous_1200, record.previous) = record.previous_1200, found
         if planned is not None and abs(planned - found[0]) > SAME:
             record.previous.overruled = planned
@@ -83,13 +84,13 @@ def _previous(record: PyrometerRecord) -> Steps[None]:
         )
 
 
-def certified_1200(stored: dict[str, Any], model: str) -> tuple[float, Previous] | None:
+def certified_1200(stored: dict[str, Any], device: Device) -> tuple[float, Previous] | None:
     """The last certificate's indication at 1200 °C, as a stored record that passed has it."""
     try:
         old = msgspec.convert(stored, PyrometerRecord)
     except msgspec.ValidationError:  # edited by hand; the plan or an operator gives the value instead
         return None
-    if _letters(old.device.model) != _letters(model):  # two makers may use one serial number
+    if not old.device.same_model(device):
         return None
     if old.kind == "in-service":  # it gave no certificate, but was compared with one
         return None if old.previous_1200 is None else (old.previous_1200, replace(old.previous, overruled=None))
@@ -100,7 +101,3 @@ def certified_1200(stored: dict[str, Any], model: str) -> tuple[float, Previous]
     return point.indication, Previous(
         certificate=old.number, date=old.date, run=old.run.id if old.run else None, trial=trial
     )
-
-
-def _letters(text: str) -> str:
-    return "".join(filter(str.isalnum, text.casefold()))

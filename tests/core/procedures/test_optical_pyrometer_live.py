@@ -160,6 +160,8 @@ def test_new_bulbs_are_tested_first_and_their_record_serves_the_next_run():
     second = Run(plan(), People(A=5.5), stored=msgspec.to_builtins(first.record))  # by the plan's values, 5.5 °C off
     assert [each.change for each in second.go().points] == pytest.approx([-0.5] * 7 + [0] * 7, abs=0.1)
     assert second.record.bulb_tests == []
+    namesake = Run(plan().replace('"M"', '"N"'), People(A=1), stored=msgspec.to_builtins(first.record))
+    assert namesake.go().points[0].change == pytest.approx(-1, abs=0.1)  # another model, so by the plan's values
 
 
 def test_scattered_attenuations_are_all_taken_again():

@@ -14,6 +14,7 @@ from planckd.core.procedures.photoelectric_pyrometer import budgets, method
 from planckd.core.procedures.photoelectric_pyrometer.findings import Findings
 from planckd.core.procedures.photoelectric_pyrometer.output import SakumaHattori
 from planckd.core.procedures.photoelectric_pyrometer.preparation import certified_1200
+from planckd.core.records import Device
 from support.records import ROOT, assert_gives_example, visible
 
 EXAMPLE = (ROOT / "deploy/records/photoelectric-pyrometer.toml").read_text(encoding="utf-8")
@@ -264,7 +265,7 @@ def test_a_voltage_output_gives_the_same_indications(output):
         [each.indication for each in result().points], abs=1e-3
     )
     assert found.points[2].signal == pytest.approx(SIGNAL(found.points[2].indication))
-    assert f"{found.points[2].signal:.6g} mV" in (page := text(data, "zh"))
+    assert f"{found.points[2].signal:#.6g} mV" in (page := text(data, "zh"))
     assert "亮度温度计算公式" in page
 
 
@@ -300,10 +301,10 @@ def test_a_wrong_record_names_the_key(changes, key):
 
 
 def test_the_previous_value_is_a_certificate_s():
-    value, origin = certified_1200(record(), "pp660")
+    value, origin = certified_1200(record(), Device(model="pp660", serial="1"))
     assert (value, origin.certificate) == (result().points[2].indication, "RG-2026-0112")
-    assert certified_1200(record({"kind": "in-service"}), "PP-660")[0] == 1199.92
-    assert certified_1200(record(), "another") is None
+    assert certified_1200(record({"kind": "in-service"}), Device(model="PP-660", serial="1"))[0] == 1199.92
+    assert certified_1200(record(), Device(model="another", serial="1")) is None
 
 
 def test_the_certificate_follows_appendix_b():
