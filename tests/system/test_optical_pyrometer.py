@@ -28,7 +28,6 @@ class SteppedPyrometer(SteppedLamp):
         both = TABLES.replace('"volts" } }', '"volts" }, ch102 = { channel = 102, function = "volts" } }')
         super().__init__(folder, monkeypatch, both.replace('"1s"', f'"{STRIDE}s"') + f'period = "{STRIDE}s"\n')
         monkeypatch.setattr("planckd.core.procedures.find", find)
-        monkeypatch.setattr("os.fsync", lambda descriptor: None)  # thousands of steps, and no power cut
         self.holder = LampHolder(self.supply)
         self.people = People(self.holder.block, A=ERROR)
 
