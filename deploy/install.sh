@@ -131,7 +131,7 @@ require_idle() {
     [[ -n $reasons ]] || return 0
     reasons=${reasons//$'\n'/; }
     [[ -n $interrupt ]] || die "not stopping planckd, because $reasons. Wait, or add --interrupt"
-    say "Interrupting, although $reasons. A lamp is ramped down first, which can take half an hour."
+    say "Interrupting, although $reasons. Any lit lamp is ramped down first, which can take half an hour."
 }
 
 # --- Packages, users and the program

@@ -22,8 +22,8 @@ def analyze(*arguments):
         environment = dict(os.environ)
     else:
         program, environment = debian.program("systemd", "systemd-analyze"), debian.environment("systemd")
-        (private,) = {each.parent for each in debian.unpacked("systemd").rglob("libsystemd-core-*.so")}
-        environment["LD_LIBRARY_PATH"] += f"{os.pathsep}{private}"
+        for library in debian.unpacked("systemd").rglob("libsystemd-core-*.so"):  # unless the system has it
+            environment["LD_LIBRARY_PATH"] += f"{os.pathsep}{library.parent}"
     return subprocess.run([program, *map(str, arguments)], env=environment, capture_output=True, text=True)
 
 
