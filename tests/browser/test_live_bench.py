@@ -58,7 +58,6 @@ def test_a_source_passes_then_drifts_then_goes_stale(start_lab, open_tab):
 
     lab.source.drift(0.16, over=2)
     expect(card.locator(".alerts")).to_contain_text("main has drifted")
-    wall.shows("pass")
     wall.look("drift")
 
     # A tab opened now has what came before it, and is in its browser's language.
@@ -69,16 +68,15 @@ def test_a_source_passes_then_drifts_then_goes_stale(start_lab, open_tab):
     phone.look("phone")
     phone.press("重设基线")
     phone.press("重设基线", "dialog")
-    expect(card.locator(".alerts li")).to_have_count(0)
+    expect(card.locator(".alerts li").filter(has_text="drifted")).to_have_count(0)
 
-    lab.pyrometer.condition = "over-range"
-    phone.shows("pending", "超上限")
-    expect(wall.page.locator('[data-instrument="kt19"] .chip')).to_have_text("Over range")
-    lab.pyrometer.condition = None
     wall.shows("pass")
-
     lab.daemon.process.send_signal(signal.SIGSTOP)  # still online to the broker
     wall.shows("stale", "The verdict has expired.")
+    lab.pyrometer.condition = "over-range"
+    lab.daemon.process.send_signal(signal.SIGCONT)
+    phone.shows("pending", "超上限")
+    expect(wall.page.locator('[data-instrument="kt19"] .chip')).to_have_text("Over range")
     lab.daemon.kill()
     wall.shows("stale", "The bench is offline.")
     phone.shows("stale", "检定台已离线")

@@ -55,14 +55,18 @@ def test_a_pass_is_green_only_while_everything_vouches_for_it(mosquitto, web, st
     mosquitto.kill()
     tab.shows("stale", "No connection to the broker.")
     expect(tab.page.locator('[data-state="pass"]')).to_have_count(0)
+    mosquitto.start()
+    tab.shows("stale", "Waiting to hear from the bench.")
+    bench.say_again()
+    tab.shows("pass")
     tab.forgive("Failed to load resource")
 
 
 def test_silence_makes_a_pass_stale(stand_in, open_tab):
     bench = stand_in()
+    tab = open_tab(script=SKIPPING)
     bench.online()
     bench.passes()
-    tab = open_tab(script=SKIPPING)
     tab.shows("pass")
     tab.page.evaluate("skip(14)")
     tab.shows("stale", "No connection to the web server.")
@@ -101,6 +105,7 @@ def test_text_stays_text_and_nonsense_breaks_nothing(stand_in, open_tab):
         odd.online(**nonsense)
         for topic in topics:
             odd.say(topic, **nonsense, state="waiting", expires=odd.time(3600))
+        sound.online()
         sound.say("source/main/verdict", verdict="pending", message=f"Round {count}", expires=sound.time(3600))
         tab.shows("pending", f"Round {count}")
         tab.shows("stale", "can't be read", bench="odd")
@@ -121,7 +126,7 @@ def test_settling_a_lamp_and_a_benchs_troubles_are_shown_in_chinese(web, stand_i
     bench.say("source/main/stability", **settling, settling_left=1830, window=600, interval=60, setpoint=1000)
     bench.say("instrument/supply/lamp", state="ramping", current=12.5, target=21, serial="SL-21", hours=41.26)
     bench.say("alert/lamp-unreachable/supply", active=True, message="English")
-    other.online()
+    other.online(simulated=True)
     other.say("source/main/verdict", verdict="fail", reason="unstable", expires=other.time(3600))
     samples = [80, 80.02, None, 80.15, 80.07]
     failing = {"verdict": "fail", "value": 0.10004, "limit": 0.1, "expires": other.time(3600)}
@@ -140,9 +145,16 @@ def test_settling_a_lamp_and_a_benchs_troubles_are_shown_in_chinese(web, stand_i
     )
     expect(tab.page.locator(".bench > .alerts").first).to_contain_text("切勿关闭电源")
     assert "English" not in tab.page.locator("main").inner_text()
-    expect(tab.page.locator(".mark:visible")).to_have_count(0)
+    expect(tab.card().locator(".mark:visible")).to_have_count(0)
+    expect(tab.card(bench="lab2").locator(".mark:visible")).to_have_text(["模拟"])
     expect(tab.page.get_by_role("button", name=re.compile("开始检定|五点测量|重设基线"))).to_have_count(0)
     tab.look("two-benches")
+    tab.press("English")
+    bench.say("instrument/ir/reading", values={"temperature": 1000})
+    tab.shows("pending", "1000.00 °C")
+    tab.look("settling")
+    bench.online(alerts=[])  # the broker still retains the alert
+    expect(tab.page.locator(".alerts li")).to_have_count(0)
 
 
 def test_a_trace_stays_small_for_months_and_keeps_its_extremes_and_gaps(open_tab):

@@ -44,6 +44,7 @@ class Tab:
         if script:
             page.add_init_script(script)
         page.goto(url)
+        page.locator("html[data-theme] #link[hidden]").wait_for(state="attached")  # from now on, messages are live
 
     def card(self, source="main", bench="lab1"):
         return self.page.locator(f'[data-bench="{bench}"] [data-source="{source}"]')
@@ -60,11 +61,12 @@ class Tab:
         self.errors[:] = [error for error in self.errors if words not in error]
 
     def look(self, name):
-        """Nothing may be wider than the screen. With $SCREENSHOTS, a picture is saved in that folder."""
+        """Nothing may be wider than the screen, nor a verdict than its place. With $SCREENSHOTS, a picture is saved in that folder."""
         if folder := os.environ.get("SCREENSHOTS"):
             whole = not self.page.locator("dialog").count()
             self.page.screenshot(path=Path(folder) / f"{name}.png", full_page=whole)
         assert self.page.evaluate(f"Math.max({_WIDER})") <= self._width
+        assert self.page.locator(".word").evaluate_all("(all) => all.every((w) => w.scrollWidth <= w.clientWidth)")
 
     def _requested(self, request):
         if not request.url.removeprefix("blob:").startswith(self.url):

@@ -15,11 +15,13 @@ class StandIn:
 
     def __init__(self, broker, name, *, skew=0):
         self.name, self.skew, self.run, self.commands = name, skew, 1, []
-        self._seq = 0
-        subscribed = threading.Event()
+        self._seq, self._said = 0, {}
+        self._subscribed = subscribed = threading.Event()
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_connect = lambda *_: client.subscribe(f"planckd/{name}/command")
         client.on_subscribe = lambda *_: subscribed.set()
+        client.on_disconnect = lambda *_: subscribed.clear()
+        client.reconnect_delay_set(0.05, 0.05)
         client.on_message = self._obey
         client.connect("127.0.0.1", broker.port)
         client.loop_start()
@@ -34,8 +36,15 @@ class StandIn:
 
     def say(self, topic, **fields):
         self._seq += 1
-        payload = json.dumps({"time": self.time(), "run": self.run, "seq": self._seq, **fields})
-        self.client.publish(f"planckd/{self.name}/{topic}", payload, qos=1, retain=True).wait_for_publish(30)
+        self._said[topic] = json.dumps({"time": self.time(), "run": self.run, "seq": self._seq, **fields})
+        self._publish(topic)
+
+    def say_again(self):
+        """As a daemon does on each connection: the newest of every topic, unchanged, and a new status."""
+        wait_for(self._subscribed.is_set, what="a connection")
+        for topic in self._said:
+            self._publish(topic)
+        self.online()
 
     def online(self, **fields):
         sources = {"main": {"channel": "ir.temperature", "controller": None}}
@@ -43,6 +52,9 @@ class StandIn:
 
     def passes(self, valid_for=3600, **fields):
         self.say("source/main/verdict", **{"verdict": "pass", "expires": self.time(valid_for), **fields})
+
+    def _publish(self, topic):
+        self.client.publish(f"planckd/{self.name}/{topic}", self._said[topic], qos=1, retain=True).wait_for_publish(30)
 
     def _obey(self, client, _data, message):
         command = json.loads(message.payload)

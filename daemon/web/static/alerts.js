@@ -3,15 +3,23 @@
 import { Keyed, element, icon, setText } from "./dom.js";
 import { against, dateAndTime } from "./format.js";
 import { number, text } from "./values.js";
-import { say, sayCode } from "./words.js";
+import { say } from "./words.js";
 
 const OF_A_SOURCE = ["unstable", "drift", "long-term-drift", "off-setpoint", "not-safe"];
 
 /** By topic: those of a source, or with null, all that belong on no source's card. */
 export function alertsOf(bench, source) {
   const owner = ([, kind, id]) => (OF_A_SOURCE.includes(kind) && bench.sources.includes(id) ? id : null);
-  const own = bench.under("alert/").filter((each) => each.payload.active && owner(each.topic.split("/")) === source);
+  const own = bench.under("alert/").filter((each) => stands(bench, each) && owner(each.topic.split("/")) === source);
   return new Map(own.map((message) => [message.topic, message]));
+}
+
+// A broker can retain an alert that the bench has forgotten, as with a new data directory.
+function stands(bench, { topic, payload, time }) {
+  const status = bench.topics.get("status");
+  const { alerts, run } = bench.status;
+  const superseded = Array.isArray(alerts) && (run !== payload.run || status.time > time);
+  return superseded ? alerts.includes(topic.slice("alert/".length)) && payload.active : payload.active;
 }
 
 export class AlertList extends Keyed {
@@ -30,7 +38,7 @@ class AlertView {
     const [, kind, id] = topic.split("/");
     const measured = number(payload.value) !== null && number(payload.limit) !== null;
     const figures = measured && say("raised-at", against(payload.value, payload.limit, kind !== "unstable"));
-    setText(this.title, say(`alert.${kind}/${id}`) || say(`alert.${kind}`, { id }) || `${sayCode("alert", kind)}: ${id}`);
+    setText(this.title, say(`alert.${kind}/${id}`) || say(`alert.${kind}`, { id }) || `${kind}: ${id}`);
     setText(this.detail, figures || say(`advice.${kind}`) || text(payload.message));
     setText(this.since, payload.restored ? "" : dateAndTime(time));
   }

@@ -58,6 +58,7 @@ function healthOf(bench, doubt) {
   const influxFails = table(status.influxdb).error;
   if (number(backlogs.influxdb) > (influxFails ? 0 : USUAL_BACKLOG)) warn("backlog-influxdb", backlogs.influxdb);
   if (influxFails) warn("influxdb-failing");
+  if (list(status.notify).some((service) => table(service).error)) warn("notify-failing");
   if (number(table(status.journal).lost) > 0) warn("journal-lost", status.journal.lost);
   if (list(table(status.mqtt).denied).length) warn("alert.denied/mqtt");
   return chips;

@@ -51,11 +51,11 @@ export class Chart {
     return {
       legend: { show: false },
       cursor: { show: false },
-      padding: [em / 2, em, 0, 0],
+      padding: [em / 2, 2.4 * em, 0, 0],
       scales: { x: { range: () => [this.#scene.from, this.#scene.until] }, y: { range: () => extent(this.#scene) } },
       axes: [
         { ...axis, size: 2 * em, space: 7.5 * em, incrs: TIME_STEPS, values: times },
-        { ...axis, size: 4.8 * em, space: 2.4 * em, values },
+        { ...axis, size: 5.3 * em, space: 2.4 * em, values },
       ],
       series: [{}, { stroke: colour("trace"), width: em / 8, points: { show: false } }, edge, edge],
       bands: [{ series: [3, 2], fill: colour("spread") }],

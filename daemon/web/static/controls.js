@@ -1,7 +1,7 @@
 // The dialogs that ask for one thing and send one command.
 
 import { order } from "./api.js";
-import { element, worded } from "./dom.js";
+import { element, scrollToBench, worded } from "./dom.js";
 import { plain } from "./format.js";
 import { dialog, field, textInput } from "./forms.js";
 import { preference } from "./preferences.js";
@@ -36,7 +36,7 @@ export function setpointDialog(bench, source) {
 }
 
 export function uniformityDialog(bench, source) {
-  const submit = () => order(bench, "uniformity", { source });
+  const submit = () => order(bench, "uniformity", { source }).then(() => scrollToBench(bench));
   dialog(`${say("five-points")} · ${source}`, [worded("p", "five-points-warning")], { verb: "start", submit });
 }
 

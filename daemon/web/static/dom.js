@@ -49,6 +49,10 @@ export function setAttribute(node, name, value) {
 
 export const show = (node, shown) => node.toggleAttribute("hidden", !shown);
 
+/** Where a bench's questions appear. */
+export const scrollToBench = ({ name }) =>
+  document.querySelector(`[data-bench="${CSS.escape(name)}"]`).scrollIntoView();
+
 /** Colours a node and changes the shape of its icon, which always go together. */
 export function setState(node, picture, state) {
   setAttribute(node, "data-state", state);

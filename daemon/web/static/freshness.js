@@ -9,7 +9,7 @@ export function benchDoubt(bench) {
   if (link.trouble) return link.trouble;
   if (bench.status.state === "offline") return "offline";
   // A retained "online" can be of any age: a broker that was restarted has sent no will.
-  if (bench.status.state !== "online" || bench.alive?.epoch !== link.epoch) return "unconfirmed";
+  if (bench.status.state !== "online" || bench.alive.breaks !== link.breaks) return "unconfirmed";
   return steady() - bench.alive.heardAt > SILENCE ? "silent" : null;
 }
 

@@ -13,7 +13,7 @@ const queues = new WeakMap(); // by bench: a Pi gets one question at a time from
 
 export function keepHistory(bench, source) {
   const traces = bench.tracesOf(source);
-  const wanted = `${link.epoch} ${number(bench.status.run)}`;
+  const wanted = `${link.breaks} ${number(bench.status.run)}`;
   if (benchDoubt(bench) || traces.loading || traces.loaded === wanted || steady() < traces.retryAt) return;
   traces.loading = true;
   load(bench, source, traces)

@@ -19,6 +19,8 @@ export function readingOf(bench, instrument, within = RECENT) {
 export const isSimulated = (bench, instrument) =>
   /(^|[^A-Za-z0-9])SIM/.test(text(bench.payload(`instrument/${instrument}/status`).identity));
 
+const nameOf = (channel) => say(`channel.${channel}`) || channel;
+
 export class InstrumentView {
   chip = new Chip();
   identity = element("p.note");
@@ -44,8 +46,8 @@ export class InstrumentView {
     else this.chip.update([status.state === "online" ? "pass" : "fail", sayCode("state", status.state)]);
 
     const channels = [
-      ...Object.entries(faults).map(([channel, fault]) => `${channel} ${sayCode("fault", fault)}`),
-      ...Object.entries(values).map(([channel, value]) => `${channel}\u00a0${plain(value)}`),
+      ...Object.entries(faults).map(([channel, fault]) => `${nameOf(channel)} ${sayCode("fault", fault)}`),
+      ...Object.entries(values).map(([channel, value]) => `${nameOf(channel)}\u00a0${plain(value)}`),
     ];
     setText(this.values, channels.slice(0, MAX_CHANNELS).join(" · ") + (channels[MAX_CHANNELS] ? " …" : "") || "—");
     setText(this.identity, text(status.identity) || text(status.driver));

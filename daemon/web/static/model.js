@@ -9,12 +9,13 @@ const MAX_LISTED = 100; // sources, and instruments, of a bench
 
 export const benches = new Map();
 
-/** The way to the broker. `epoch` rises at each break in it: what was heard before may have been replaced unseen. */
+/** The way to the broker. */
 export const link = {
   stream: "connecting",
   broker: false,
   commands: false,
-  epoch: 0,
+  epoch: 0, // rises with each stream, which says again all that the server knows
+  breaks: 0, // of the stream or the broker; after one, a bench must show that it is still there
   get trouble() {
     return this.stream ?? (this.broker ? null : "broker-lost");
   },
@@ -28,9 +29,10 @@ export function hear(event) {
   } else if (event.type === "lost") {
     link.stream = "server-lost";
     link.epoch += 1;
+    link.breaks += 1;
   } else if (event.type === "broker") {
     link.broker = event.connected;
-    if (!event.connected) link.epoch += 1;
+    if (!event.connected) link.breaks += 1;
   } else if (event.type === "message") {
     if (!benches.has(event.bench) && benches.size < MAX_BENCHES) benches.set(event.bench, new Bench(event.bench));
     benches.get(event.bench)?.hear(event);
@@ -42,7 +44,7 @@ export const hasEnded = (progress) => progress.state !== "waiting" && progress.s
 class Bench {
   topics = new Map();
   traces = new Map(); // by source
-  alive = null; // the newest status or reading that wasn't a retained one
+  alive = { heardAt: -Infinity, breaks: null }; // of the newest status or reading that wasn't a retained one
   #offset = null; // of the bench's clock from the steady one
 
   constructor(name) {
@@ -56,6 +58,10 @@ class Bench {
 
   get status() {
     return this.payload("status");
+  }
+
+  get simulated() {
+    return this.#listed?.simulated === true;
   }
 
   get sources() {
@@ -120,7 +126,9 @@ class Bench {
   #live(message) {
     const offset = message.time - message.heardAt;
     this.#offset = message.topic === "status" ? offset : Math.max(offset, this.#offset ?? offset);
-    if (!this.alive || message.heardAt > this.alive.heardAt || message.epoch > this.alive.epoch) this.alive = message;
+    const { heardAt, breaks } = this.alive;
+    if (message.heardAt <= heardAt && breaks === link.breaks) return;
+    this.alive = { heardAt: message.heardAt, breaks: link.breaks };
   }
 
   #relist(status) {

@@ -20,6 +20,7 @@ export const PHRASES = {
   "backlog-mqtt": ["{count} waiting for MQTT", "MQTT 积压 {count} 条"],
   "backlog-influxdb": ["{count} waiting for InfluxDB", "InfluxDB 积压 {count} 条"],
   "influxdb-failing": ["InfluxDB failing", "InfluxDB 写入失败"],
+  "notify-failing": ["Notifications failing", "通知发送失败"],
   "journal-lost": ["{count} messages not journalled", "{count} 条消息未写入日志"],
   instruments: ["Instruments", "仪器"],
   "skipped-polls": ["Skipped polls: {count}", "跳过 {count} 次读取"],

@@ -60,8 +60,9 @@ export class RunPanel {
     this.node = element(
       "article.run",
       {},
-      element("header", {}, this.title, this.chip.node, this.dismiss),
-      ...[this.where, this.bar, this.message, this.prompt.node, this.outcome.node, this.files, this.controls],
+      element("header", {}, this.title, this.chip.node, this.where, this.dismiss),
+      this.bar,
+      element("div.work", {}, this.message, this.prompt.node, this.outcome.node, this.files, this.controls),
     );
   }
 

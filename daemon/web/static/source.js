@@ -78,12 +78,12 @@ export class SourceCard {
     const { bench, name } = this;
     const [stability, uniformity] = ["stability", "uniformity"].map((test) => this.#result(test));
     const { instrument, controller } = bench.wiring(name);
-    const { window, interval } = stability;
+    const { window } = stability;
     this.verdict.update();
     this.alerts.update(alertsOf(bench, name));
-    show(this.simulated, bench.status.simulated || [instrument, controller].some((each) => isSimulated(bench, each)));
+    show(this.simulated, bench.simulated || [instrument, controller].some((each) => isSimulated(bench, each)));
     show(this.shortened, (number(window) ?? Infinity) < METHOD.window || bench.interval(name) < METHOD.interval);
-    setText(this.shortened, say("shortened", { window: plain(window), interval: plain(interval) }));
+    setText(this.shortened, say("shortened", { window: plain(window) }));
     show(this.actions, link.commands);
     show(this.setpoint, controller);
     this.actions.disabled = Boolean(benchDoubt(bench));

@@ -2,7 +2,7 @@
 
 import { ask, order } from "./api.js";
 import { operatorInput } from "./controls.js";
-import { element, setText, show, worded } from "./dom.js";
+import { element, scrollToBench, setText, show, worded } from "./dom.js";
 import { dialog, field, textInput } from "./forms.js";
 import { preference } from "./preferences.js";
 import { list, text } from "./values.js";
@@ -33,7 +33,7 @@ export function startDialog(bench) {
     const plan = stored ? undefined : await readPlan(file.files[0]);
     const procedure = stored?.procedure ?? /^\s*procedure\s*=\s*["']([\w-]+)/m.exec(plan)?.[1];
     await order(bench, "procedure-start", { name: stored?.name, plan, set: serialKeys(procedure, serial.value) });
-    document.querySelector(`[data-bench="${CSS.escape(bench.name)}"]`).scrollIntoView();
+    scrollToBench(bench);
   }
 
   const serials = [field("serial", serial), worded("p.note", "serial-note")];

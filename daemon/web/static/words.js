@@ -18,7 +18,7 @@ export function setLanguage() {
 /** Gives "" for an unknown word, so that a code from a newer bench can fall back on its message. */
 export function say(word, fields = {}) {
   const phrase = WORDS.get(word)?.[language === "zh" ? 1 : 0] ?? "";
-  return phrase.replace(/\{(\w+)\}/g, (_, name) => fields[name]);
+  return phrase.replaceAll(" °C", "\u00a0°C").replace(/\{(\w+)\}/g, (_, name) => fields[name]);
 }
 
 export const sayCode = (group, code) => say(`${group}.${text(code)}`) || text(code);
