@@ -61,7 +61,7 @@ class Tab:
         self.errors[:] = [error for error in self.errors if words not in error]
 
     def look(self, name):
-        """Nothing may be wider than the screen, nor a verdict than its place. With $SCREENSHOTS, a picture is saved in that folder."""
+        """Nothing may overflow the screen, nor a verdict its place. $SCREENSHOTS names a folder for a picture."""
         if folder := os.environ.get("SCREENSHOTS"):
             whole = not self.page.locator("dialog").count()
             self.page.screenshot(path=Path(folder) / f"{name}.png", full_page=whole)

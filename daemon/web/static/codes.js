@@ -63,7 +63,7 @@ export const CODES = {
   "alert.offline": ["{id} doesn't answer", "{id} 无应答"],
   "alert.calibration-due": ["{id} is due for calibration", "{id} 的校准证书已到期"],
   "alert.not-safe": ["{id} can't be set to its safe setpoint", "{id} 无法设为安全温度"],
-  "alert.lamp-unreachable": ["The lamp on {id} may be hot, and is out of control", "{id} 上的钨带灯可能仍亮着，且无法控制"],
+  "alert.lamp-unreachable": ["The lamp on {id} may be hot, and can't be reached", "{id} 上的钨带灯可能仍亮着，且无法控制"],
   "alert.denied/mqtt": ["The broker refuses a topic", "MQTT 服务器拒绝了某个主题"],
   "alert.storage": ["Storage trouble: {id}", "存储故障：{id}"],
   "alert.storage/journal": ["The journal can't be written", "数据日志无法写入"],
