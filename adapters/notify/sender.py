@@ -27,7 +27,7 @@ class Service:
         try:
             import apprise
         except ImportError:
-            raise InputError("notify: needs Apprise; install planckd[notify]") from None
+            raise InputError("notify: needs Apprise: pip install '.[notify]' in planckd's source folder") from None
         logging.getLogger("apprise").propagate = False  # it logs URLs
         asset = apprise.AppriseAsset(service_timeout=0)  # `send` keeps the time, in a thread that can't delay an exit
         asset.app_id = asset.app_desc = "planckd"

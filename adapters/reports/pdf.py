@@ -35,7 +35,7 @@ def _weasyprint() -> Any:
     except UserWarning:
         raise OperationError(f"a PDF needs fonts: apt install fonts-dejavu fonts-noto-cjk, {_INSTEAD}") from None
     except ImportError:
-        raise OperationError(f"a PDF needs WeasyPrint: pip install 'planckd[pdf]', {_INSTEAD}") from None
+        raise OperationError(f"a PDF needs WeasyPrint: pip install '.[pdf]' in the source folder, {_INSTEAD}") from None
     except OSError:
         packages = "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0"
         raise OperationError(f"a PDF needs Pango: apt install {packages}, {_INSTEAD}") from None

@@ -1,8 +1,8 @@
-"""Whether `planckd[web]` is installed, found without importing it."""
+"""Whether the extra `web` is installed, found without importing it."""
 
 from importlib.util import find_spec
 
-INSTALL = "pip install 'planckd[web]'"
+INSTALL = "pip install '.[web]' in planckd's source folder"
 
 
 def installed() -> bool:

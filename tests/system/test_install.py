@@ -46,7 +46,7 @@ def install_and_demonstrate(requirement, tmp_path):
     [site_packages] = venv.glob("lib/python*/site-packages")
     assert {path.name for path in (site_packages / "planckd").iterdir()} == set(PACKAGES)
     assert not [name for name in (*PACKAGES, "tests", "support") if (site_packages / name).exists()]
-    assert "planckd[web]" in run(venv / "bin" / "planckd", "demo", "--seconds", "20", cwd=elsewhere)
+    assert ".[web]" in run(venv / "bin" / "planckd", "demo", "--seconds", "20", cwd=elsewhere)
 
 
 def test_a_wheel_holds_every_file_and_runs_the_demo_without_extras(source, tmp_path):

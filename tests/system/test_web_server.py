@@ -203,4 +203,4 @@ def test_a_taken_port_and_a_missing_extra_are_named(tmp_path, web):
     assert (taken.returncode, "Address already in use" in taken.stderr) == (1, True)
     code = "import sys; sys.modules['aiohttp'] = None; from planckd.daemon.cli import main; main(['web'])"
     plain = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert (plain.returncode, "planckd[web]" in plain.stderr) == (1, True)
+    assert (plain.returncode, ".[web]" in plain.stderr) == (1, True)

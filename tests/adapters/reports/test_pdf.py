@@ -87,7 +87,7 @@ def test_a_system_without_fonts_is_told_so(tmp_path):
 @pytest.mark.parametrize(
     ("breakage", "advice"),
     [
-        ("sys.modules['weasyprint'] = None", "pip install 'planckd[pdf]'"),
+        ("sys.modules['weasyprint'] = None", "pip install '.[pdf]'"),
         ("import cffi; load = cffi.FFI.dlopen; cffi.FFI.dlopen = lambda f, *_: load(f, '/none')", "libpango-1.0-0"),
     ],
 )
