@@ -6,10 +6,13 @@ DEBIAN_PACKAGES = mosquitto influxdb mbpoll chromium shellcheck systemd \
 BIN = .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: test soak demo lint types layers servers format clean
+.PHONY: test bench soak demo lint types layers servers format clean
 
 test: .venv/.installed lint types layers servers
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+bench: servers
+	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
 
 soak: servers
 	PYTHONPATH=tests $(BIN)/python -m soak $(ARGS)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised
+_adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
 
 
 class Clock:
@@ -20,9 +21,8 @@ class Clock:
 
     def synchronised(self) -> bool:
         """Whether any time service has set the kernel's clock."""
-        adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
         query = ctypes.create_string_buffer(512)  # a zeroed `struct timex` reads, and sets nothing
-        return adjtimex is not None and 0 <= adjtimex(query) < _TIME_ERROR
+        return _adjtimex is not None and 0 <= _adjtimex(query) < _TIME_ERROR
 
     def boot_id(self) -> str | None:
         """Steady times are comparable only under one boot id."""

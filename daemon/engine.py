@@ -2,7 +2,6 @@
 comes back. It waits for the disk, but never for a network or a port."""
 
 import contextlib
-import queue
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +20,7 @@ from planckd.daemon.checkpoints import Checkpoints
 from planckd.daemon.commands import Commands
 from planckd.daemon.config import Config
 from planckd.daemon.discovery import Discovery
+from planckd.daemon.inbox import Inbox
 from planckd.daemon.instruments import Instruments
 from planckd.daemon.notifications import Notifications
 from planckd.daemon.poller import InstrumentStatus
@@ -34,7 +34,8 @@ from planckd.daemon.threads import Threads
 from planckd.daemon.timeline import Timeline
 
 log = structlog.get_logger()
-_TURN, _BUSY_TURN = 0.05, 0.002
+_BRISK_TURN = 0.05
+_GATHER = 0.0005  # lets more of a round of polls arrive, instead of trading the interpreter with a poller for each
 _CHECK_EVERY = 0.5
 _STATUS_EVERY = 10
 
@@ -47,7 +48,7 @@ class Engine:
         self.progress = self.now()
         self.ready = False
         self._patience = patience
-        self._inbox: queue.SimpleQueue[Reading | InstrumentStatus | Callable[[], None]] = queue.SimpleQueue()
+        self._inbox: Inbox[Reading | InstrumentStatus | Callable[[], None]] = Inbox()
         self.post = self._inbox.put
         self._stopping = False
         self._next_config: Config | None = None  # it waits while the runs that it stopped are made safe
@@ -95,13 +96,13 @@ class Engine:
     def run(self) -> None:
         try:
             self._start()
-            wait = 0.0
             while not self._stopping:
-                now = self._take(wait)
-                wait = _BUSY_TURN if self._turn(now) else _TURN
+                self._wait()
+                self._turn(self._take())
             self.procedures.stop()
             while self.procedures.busy:  # the turns go on, so polls do, and the watchdog is fed
-                self._turn(self._take(_TURN))
+                self._wait()
+                self._turn(self._take())
             self._finish()
         except BaseException:
             with contextlib.suppress(OperationError):  # the first cause is the one to report
@@ -113,6 +114,7 @@ class Engine:
 
     def stop(self) -> None:
         self._stopping = True
+        self.post(lambda: None)  # wakes it
 
     def reload(self, config: Config) -> None:
         for key in ("id", "data_dir"):
@@ -163,19 +165,21 @@ class Engine:
         self.storage.configure(config, self._patience)
         self._tell_status()
 
-    def _take(self, wait: float) -> float:
+    def _wait(self) -> None:
+        """Sleeps until there is something to do. An idle wake costs as much as several readings."""
+        longest = min(self._check_at, self._commit_at) - self.now()
+        if self.procedures.runs or self.winding_down:
+            longest = min(longest, _BRISK_TURN)
+        rest, fd = self.uplink.rest()
+        if self._inbox.wait(max(min(longest, rest), 0), fd):
+            time.sleep(_GATHER)
+
+    def _take(self) -> float:
         """Handles what is in the inbox. Returns a time up to which nothing is left in it."""
-        deadline = self.now() + wait
-        while (left := deadline - self.now()) > 0:
-            try:
-                self._handle(self._inbox.get(timeout=left))
-            except queue.Empty:
-                break
-            if self.uplink.crowded:
-                break
         now = self.now()
-        for _ in range(self._inbox.qsize()):
-            self._handle(self._inbox.get())
+        with self.uplink.together():
+            for item in self._inbox.take():
+                self._handle(item)
         return now
 
     def _handle(self, item: Reading | InstrumentStatus | Callable[[], None]) -> None:
@@ -193,9 +197,10 @@ class Engine:
             notes = self.sources.identify(item.instrument, item.identity) if item.identity else []
             self.recorder.announce(self.instruments.report(item) + notes)
 
-    def _turn(self, now: float) -> bool:
+    def _turn(self, now: float) -> None:
         self.progress = now
-        if notes := self.sources.advance(now):
+        # Readings drive the judges. This only notices their absence, which a waiting procedure wants to hear of soon.
+        if (now >= self._check_at or self.procedures.runs) and (notes := self.sources.advance(now)):
             self.recorder.announce(notes)
         self.stages.advance(now)
         self.supplies.advance(now)
@@ -214,7 +219,7 @@ class Engine:
                 self._status_at = now
         if now >= self._status_at:
             self._tell_status()
-        return self.uplink.service()
+        self.uplink.service()
 
     def _commit(self, now: float) -> None:
         self._commit_at = now + self.config.journal.commit_interval
@@ -260,7 +265,7 @@ class Engine:
         self.supplies.stop()
         self.stages.stop()
         self.instruments.stop()
-        self._take(0)
+        self._take()
         self.commands.close()
         self.recorder.announce(self.sources.farewell() + self.instruments.farewell())
         self.recorder.audit("stopped")

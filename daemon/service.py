@@ -15,7 +15,7 @@ from planckd.daemon import config
 from planckd.daemon.engine import Engine
 from planckd.daemon.threads import Threads
 
-_WATCH_EVERY = 0.1
+_ENDED = 0  # among the signals: the engine has ended
 LAST_WORDS = 10  # seconds
 _EXTEND = "EXTEND_TIMEOUT_USEC=90000000"  # said again with each watchdog notice, for as long as a lamp ramps down
 
@@ -27,7 +27,14 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
         signal.signal(each, lambda number, _frame: signals.put(number))
     threads = Threads()
     engine = Engine(_load(path), clock or Clock(), threads, patience=patience, trace=trace)
-    thread = threads.start("engine", engine.run, lambda: engine.progress, patience)
+
+    def run_engine() -> None:
+        try:
+            engine.run()
+        finally:
+            signals.put(_ENDED)
+
+    thread = threads.start("engine", run_engine, lambda: engine.progress, patience)
 
     ready, stopping, fed_for, waited = False, False, 0.0, 0.0
     while (trouble := threads.trouble(waited)) is None and thread.is_alive():
@@ -40,12 +47,14 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
             notify("WATCHDOG=1")
             if stopping and lamps:
                 notify(_EXTEND)
+        waited = min(_watchdog_period(), patience / 10) if ready else 0.02
         try:
-            number, waited = signals.get(timeout=_WATCH_EVERY), 0
+            number, waited = signals.get(timeout=waited), 0
         except queue.Empty:
-            waited = _WATCH_EVERY
             continue
-        if number == signal.SIGHUP:
+        if number == _ENDED:
+            thread.join()
+        elif number == signal.SIGHUP:
             _reload(engine, path)
         else:
             notify("STOPPING=1")

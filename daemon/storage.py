@@ -1,5 +1,6 @@
 """Looks after the journal and its destinations: their cursors, retention, and the alerts about them."""
 
+import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,6 +61,8 @@ class Storage:
         self._readers = [reader]
         self._influx_error: tuple[str, float] | None = None  # and since when
         self._dropped = 0
+        self._set_aside: Path | None = None
+        self._has_rejected = False
         self._checked = journal.committed  # at the previous check
         self._denial_over_at: float | None = None
         recorder.before_commit.append(self._keep_cursors)
@@ -107,6 +110,7 @@ class Storage:
 
     def tidy(self) -> None:
         """After a commit: replaces a damaged file, and applies retention."""
+        self._look_around()
         owed = self._uplink.owed()
         owed += [range(position + 1, self._journal.position + 1) for position in self._notifications.positions()]
         if self._forwarder:
@@ -157,9 +161,17 @@ class Storage:
             if now >= self._denial_over_at:
                 yield "denied", "mqtt", None, "The broker no longer refuses any topic."
 
+    def _look_around(self) -> None:
+        """For files that call for someone's attention until they are moved away."""
+        folder = self._journal.path.parent
+        with contextlib.suppress(OSError):
+            names = sorted(each.name for each in folder.iterdir())
+            self._set_aside = next((folder / name for name in names if name.startswith("damaged-")), None)
+            self._has_rejected = REJECTED_FILE in names
+
     def _damage(self) -> str | None:
-        if folder := next(self._journal.path.parent.glob("damaged-*"), None):
-            return f"A damaged journal was moved to {folder}. Export what it holds, then move it elsewhere."
+        if self._set_aside:
+            return f"A damaged journal was moved to {self._set_aside}. Export what it holds, then move it elsewhere."
         if any(reader.unreadable for reader in self._readers):
             return "Part of the journal is unreadable, and was skipped. The storage may be failing."
         return None
@@ -180,7 +192,7 @@ class Storage:
             yield "storage", "influxdb", None, "Nothing waits for InfluxDB."
 
         refused = None
-        if self._rejected_file.exists():
+        if self._has_rejected:
             why = f" ({forwarder.last_rejection})" if forwarder and forwarder.last_rejection else ""
             refused = f"InfluxDB refused some lines{why}. They are in {self._rejected_file}; move it once dealt with."
         yield "storage", "influxdb-rejected", refused, "No refused lines are left in the data directory."

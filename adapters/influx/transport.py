@@ -1,19 +1,16 @@
 """HTTP requests through influxdb-client, whose high-level `write_api` can't write to 1.x before 1.8."""
 
 import base64
-import contextlib
-import sys
-import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from email.utils import mktime_tz, parsedate_tz
 from importlib import import_module
-from importlib.abc import MetaPathFinder
 from typing import Any
 
 import msgspec
 import urllib3.exceptions
 
+from planckd.adapters.imports import hidden
 from planckd.adapters.influx.settings import InfluxSettings
 from planckd.adapters.secrets import read_secret
 from planckd.core.durations import spell
@@ -53,7 +50,7 @@ class Transport:
             self._authorise()
         except (InputError, OperationError) as error:
             raise StallError(str(error), needs_attention=True) from None
-        with _without_numpy():
+        with hidden("numpy"):  # only `Point` uses it, at a cost of 11 MiB
             library: Any = import_module("influxdb_client")
         self._refusal = library.rest.ApiException
         self._client = library.InfluxDBClient(
@@ -142,21 +139,3 @@ def _delay(retry_after: str) -> float:
         return max(0, mktime_tz(date) - time.time() if date else float(int(retry_after)))
     except (ValueError, OverflowError):
         return 0
-
-
-@contextlib.contextmanager
-def _without_numpy() -> Iterator[None]:
-    """influxdb-client loads numpy if it can, only for `Point`, at a cost of 11 MiB. Hide it, from this thread alone."""
-    thread = threading.get_ident()
-
-    class Hider(MetaPathFinder):
-        def find_spec(self, fullname: str, path: object = None, target: object = None) -> None:
-            if fullname == "numpy" and threading.get_ident() == thread:
-                raise ModuleNotFoundError(name=fullname)
-
-    hider = Hider()
-    sys.meta_path = [hider, *sys.meta_path]  # a new list each time: another thread may be going through the old one
-    try:
-        yield
-    finally:
-        sys.meta_path = [finder for finder in sys.meta_path if finder is not hider]

@@ -11,6 +11,7 @@ import ssl
 import struct
 import time
 from collections import deque
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
@@ -125,6 +126,25 @@ class Connection:
         """For a caller that waits in an event loop, and then calls `pump`."""
         sock = self._client.socket()
         return -1 if sock is None else sock.fileno()
+
+    @property
+    def congested(self) -> bool:
+        """The socket has refused bytes, which `pump` offers again."""
+        return self._client.want_write()
+
+    @contextlib.contextmanager
+    def corked(self) -> Iterator[None]:
+        """Each packet costs more than its message did to make, so what is published inside shares one."""
+        self._cork(True)
+        try:
+            yield
+        finally:
+            self._cork(False)
+
+    def _cork(self, on: bool) -> None:
+        sock: Any = self._client.socket()
+        if sock is not None and sock.fileno() >= 0:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> int:
         """Returns the id under which the acknowledgement will come. A failure shows at the next `pump`."""

@@ -3,11 +3,13 @@
 It runs on the engine's thread and never waits, except that a helper thread makes each connection.
 """
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import msgspec
@@ -24,8 +26,10 @@ from planckd.core.errors import InputError, OperationError
 log = structlog.get_logger()
 _RETRY = 0.4  # from the start of one attempt to that of the next
 _GRACE = 2  # seconds for subscribers to return to a restarted broker, before the backfill
+_SOON = 0.02
+_IN_FLIGHT = 20  # what brokers allow; paho holds back the rest
 _MAX_UNACKNOWLEDGED = 5000
-_BACKFILL_WINDOW = 10  # half of the 20 that brokers allow in flight, so a live message never queues behind backfill
+_BACKFILL_WINDOW = _IN_FLIGHT // 2  # so that a live message never queues behind backfill
 _MAX_PACKET = 1_000_000
 
 
@@ -100,6 +104,7 @@ class Uplink:
         self._backlog: deque[tuple[int, Entry]] = deque()
         self._fetched = 0
         self._backfill_at = 0.0
+        self._unread = False
 
     @property
     def version(self) -> str | None:
@@ -116,10 +121,20 @@ class Uplink:
         """The first attempt to connect hasn't ended yet."""
         return self._connection is None and self.error is None
 
-    @property
-    def crowded(self) -> bool:
-        """So many acknowledgements are unread that the next messages would soon have to queue."""
-        return len(self._sent) > 16
+    def rest(self) -> tuple[float, int | None]:
+        """`service` is next due in so many seconds, or once this descriptor is readable."""
+        if (connection := self._connection) is None:
+            return _SOON if self._attempt else _RETRY, None
+        if self._unread:
+            return 0, None
+        if self.ledger.gaps or self.adverts.unsent or connection.congested or len(self._sent) >= _IN_FLIGHT:
+            return _SOON, connection.fileno()
+        # A few acknowledgements are cheaper to collect together than to wake for.
+        return (_SOON, None) if self._sent else (math.inf, connection.fileno())
+
+    def together(self) -> AbstractContextManager[None]:
+        """What is published inside may leave in one packet."""
+        return self._connection.corked() if self._connection else nullcontext()
 
     def owed(self) -> list[range]:
         return self.ledger.owed(self._head)
@@ -132,21 +147,20 @@ class Uplink:
                 self._retained[entry.topic] = entry.payload
         self._send(entry.topic, entry.payload, position, retain=retain)
 
-    def service(self) -> bool:
-        """Does whatever is due. True when it should be called again very soon."""
+    def service(self) -> None:
+        """Does whatever is due."""
         now = time.monotonic()
         if self._connection is None:
             self._connect(now)
-            return False
+            return
         try:
-            more = self._pump(self._connection, now)
+            self._unread = self._pump(self._connection, now)
         except BrokerError as error:
             self._drop(str(error))
-            return False
+            return
         self._retry_denied(now)
         self._advertise()
         self._backfill(now)
-        return more or bool(self._backlog) or self.crowded
 
     def reconfigure(self, settings: MqttSettings) -> None:
         """The broker that is left sends the will, so nobody there goes on believing what it retains."""

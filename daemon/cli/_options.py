@@ -9,7 +9,6 @@ import click
 import msgspec
 
 from planckd.core.errors import InputError
-from planckd.daemon.config import load
 
 config_path = click.option(
     "-c",
@@ -33,6 +32,8 @@ def as_client(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--password-file", envvar="PLANCKD_PASSWORD_FILE", metavar="FILE", help="That user's password.")
     @functools.wraps(command)
     def connected(path: Path, username: str | None, password_file: str | None, **options: Any) -> None:
+        from planckd.daemon.config import load  # late, so that `run` chooses how its libraries are imported
+
         config = load(path)
         if username:
             config.mqtt = msgspec.structs.replace(config.mqtt, username=username, password_file=password_file)

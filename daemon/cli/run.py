@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from planckd.adapters.imports import hidden
 from planckd.daemon.cli._options import config_path
 
 
@@ -13,7 +14,8 @@ def run(path: Path, trace: bool) -> None:
 
     SIGTERM or Ctrl-C stops it, and SIGHUP reloads the configuration.
     """
-    from planckd.daemon import logs, service
+    with hidden("rich", "greenlet"):  # structlog would load them, at a cost of 6 MiB, for features that aren't used
+        from planckd.daemon import logs, service
 
     logs.configure(verbose=trace)
     service.serve(path, trace=trace)

@@ -1,5 +1,6 @@
 """The real engine, journal and judges on a stepped clock, with stand-ins for the pollers and the broker."""
 
+import contextlib
 import itertools
 import json
 import time
@@ -74,7 +75,7 @@ class SteppedBench(Clock):
             self.turn()
 
     def turn(self):
-        self.engine._turn(self.engine._take(0))
+        self.engine._turn(self.engine._take())
 
     def all(self, topic):
         return [payload for each, payload in self.heard if each == topic]
@@ -101,13 +102,13 @@ class SteppedBench(Clock):
         while not (replies := [each for each in self.all("reply") if each["id"] == request["id"]]):
             assert time.monotonic() < deadline
             time.sleep(0.001)
-            self.engine._take(0)
+            self.engine._take()
         self.turn()
         return replies[0]
 
 
 class _Uplink:
-    version, starting, crowded = "5", False, False
+    version, starting, together = "5", False, contextlib.nullcontext
 
     def __init__(self, heard):
         self.heard, self.denied = heard, {}

@@ -44,7 +44,7 @@ def test_a_full_disk_withholds_the_pass_but_not_the_readings(tmp_path, bench, mo
         limit_files(daemon.process.pid, 0)
         listener.wait("alert/storage/journal", active=True, journalled=False)
         full, stored = listener.mark(), journalled(daemon)
-        assert all((VERDICT, each) in stored for each in listener.all(VERDICT, verdict="pass"))
+        assert (VERDICT, listener.wait(VERDICT, verdict="pass")) in stored
         wait_for(lambda: len(listener.all(VERDICT, full, reason="storage")) >= 2 and listener.all(READING, full))
         assert not listener.command("rebaseline")["ok"]
         assert not [each for each in listener.heard[full:] if each.payload.get("verdict") == "pass"]
