@@ -25,6 +25,9 @@ class Baselines(Struct):
     renew: bool = False  # the next passing window replaces it; until then it still shows a shift
     long_term: list[LongTerm] = []  # the one used last is last
 
+    def move_to(self, setpoint: float | None) -> None:
+        self.setpoint, self.baseline = setpoint, None
+
     def identify(self, channel: str, identity: str) -> None:
         """An instrument that names itself late keeps what was stored before it did."""
         for entry in self.long_term:

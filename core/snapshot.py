@@ -2,14 +2,17 @@
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
+from planckd.core.aiming import recenter
 from planckd.core.alerts import OF_THE_CHANNEL, SourceAlerts
 from planckd.core.drift import Baselines
 from planckd.core.errors import InputError
 from planckd.core.events import Uniformity
 from planckd.core.rules import STAGE_KEYS, SourceRules
 from planckd.core.settling import Settling
-from planckd.core.uniformity import FixedPoints
+from planckd.core.standing import Standing
+from planckd.core.uniformity import FixedPoints, lapsed, unmeasured
 from planckd.core.window import Window
 
 FORMAT = 1
@@ -42,10 +45,48 @@ class Snapshot(Header, kw_only=True):
         if rules.controller != self.controller:
             obsolete.append("off-setpoint")
         if rules.controller is None and rules.setpoint != self.baselines.setpoint:
-            self.baselines.setpoint, self.baselines.baseline = rules.setpoint, None
+            self.baselines.move_to(rules.setpoint)
             self.alerts.was_near = False
             obsolete += self.alerts.active
         return obsolete
+
+
+def take(source: Standing) -> bytes:
+    run = source.aim.run
+    state = Snapshot(
+        FORMAT,
+        rules=fingerprint(source.rules, source.resolution),
+        channel=source.rules.channel,
+        controller=source.rules.controller,
+        baselines=source.baselines,
+        alerts=source.alerts,
+        off_center=source.aim.off_center,
+        settling=source.settling,
+        not_before=source.not_before,
+        window=source.window,
+        points=source.points,
+        uniformity=unmeasured(run.step.at) if run else source.uniformity,
+    )
+    return encode(state)
+
+
+def restore(source: Standing, data: bytes, now: float, *, resume: bool) -> list[str]:
+    """Gives the kinds of alert that today's rules no longer support."""
+    state = decode(data, source.name)
+    obsolete = state.adapt(source.rules)
+    source.baselines = state.baselines
+    active = {kind: replace(alert, at=now, id=source.name) for kind, alert in state.alerts.active.items()}
+    source.alerts = SourceAlerts(source.name, active, was_near=state.alerts.was_near)
+    source.aim.recenter = recenter(now) if state.off_center and not source.sight else None
+    if resume and state.rules == fingerprint(source.rules, source.resolution):
+        source.settling, source.not_before, source.window = state.settling, state.not_before, state.window
+        source.points, source.uniformity = state.points, state.uniformity
+        source.alerts.failing, source.alerts.passing = state.alerts.failing, state.alerts.passing
+        if now >= source.lapses_at:
+            source.uniformity = lapsed(now)
+    if source.sight:  # nothing vouches for where the stage was during the break
+        source.drop_window(now)
+    return obsolete
 
 
 def fingerprint(rules: SourceRules, resolution: float | None) -> bytes:

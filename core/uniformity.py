@@ -25,6 +25,18 @@ def unmeasured(at: float) -> Uniformity:
     return pending(at, "not-measured", "Uniformity has not been measured at this temperature.")
 
 
+def filling(at: float) -> Uniformity:
+    return pending(at, "filling", "The five channels have not yet been read for a whole interval.")
+
+
+def measuring(at: float) -> Uniformity:
+    return pending(at, "aiming", REASONS["aiming"])
+
+
+def aborted(at: float, message: str) -> Uniformity:
+    return pending(at, "aborted", message)
+
+
 def lapsed(at: float) -> Uniformity:
     return pending(at, "lapsed", "The uniformity result has lapsed.")
 
