@@ -12,10 +12,25 @@ class BenchView:
     def __init__(self, bench: str) -> None:
         self.bench = bench
         self.topics: dict[str, Payload] = {}
+        self._runs: dict[str, Payload] = {}
+
+    def clear(self) -> None:
+        self.topics.clear()
+        self._runs.clear()
 
     def take(self, message: Message) -> None:
         if not message.topic.endswith("/backfill") and message.topic not in ("command", "reply", "audit"):
             self.topics[message.topic] = message.payload
+        if message.topic == "procedure":
+            self._keep_run(message.payload)
+
+    def _keep_run(self, progress: Payload) -> None:
+        """A run that holds no source has no topic of its own, and another run may take the bench's."""
+        run_id = str(progress.get("run_id"))
+        if progress.get("source") is None and progress.get("state") in ("waiting", "running"):
+            self._runs[run_id] = progress
+        else:
+            self._runs.pop(run_id, None)
 
     @property
     def online(self) -> bool:
@@ -36,17 +51,21 @@ class BenchView:
                 | {"procedure": topics.get(f"source/{name}/procedure") if self.online else None}
                 for name in sources
             },
+            "runs_without_source": [run for run in self._runs.values() if self._is_current(run)],
             "alerts": [
                 alert for topic, alert in sorted(topics.items()) if topic.startswith("alert/") and alert.get("active")
             ],
         }
+
+    def _is_current(self, payload: Payload) -> bool:
+        return self.online and payload.get("run") == self.topics["status"].get("run")
 
     def _result(self, topic: str, now: datetime) -> Payload:
         """A verdict that has expired, or that an offline bench or an earlier run left behind, is `pending`."""
         payload = self.topics.get(topic)
         if payload is None:
             return {"verdict": "pending", "reason": "unknown", "message": "Nothing has been published."}
-        if not self.online or payload.get("run") != self.topics["status"].get("run"):
+        if not self._is_current(payload):
             return payload | {
                 "verdict": "pending",
                 "reason": "offline",

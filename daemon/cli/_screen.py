@@ -17,6 +17,8 @@ def draw(summary: dict[str, Any]) -> RenderableType:
     parts: list[RenderableType] = [_heading(summary)]
     for name, source in summary["sources"].items():
         parts += _progress(name, source["procedure"] or {})
+    for run in summary["runs_without_source"]:
+        parts += _progress(f"{run.get('procedure')} {run.get('run_id')}", run)
     for alert in summary["alerts"]:
         parts.append(_text(f"ALERT {alert.get('kind')} {alert.get('id')}: {alert.get('message')}", "bold red"))
     if summary["sources"]:
@@ -24,11 +26,12 @@ def draw(summary: dict[str, Any]) -> RenderableType:
     return Group(*parts, _instruments(summary))
 
 
-def _progress(source: str, procedure: dict[str, Any]) -> list[Text]:
-    step = f"{source}, step {procedure.get('step')} of {procedure.get('steps')}"
+def _progress(subject: str, procedure: dict[str, Any]) -> list[Text]:
+    """`subject` is the source, or for a run without one, its name."""
+    step = f"{subject}, step {procedure.get('step')} of {procedure.get('steps')}"
     if prompt := procedure.get("prompt"):
         # Naming the position keeps a late answer from confirming the next question.
-        answer = f"planckd send answer {source} {prompt.get('position') or ''}".rstrip()
+        answer = f"planckd send answer {subject} {prompt.get('position') or ''}".rstrip()
         if run_id := procedure.get("run_id"):
             answer = f"planckd procedure follow {run_id}"
         return [_text(f"{step}: {prompt.get('text')}", "bold cyan"), _text(f"  {answer}", "cyan")]

@@ -61,7 +61,7 @@ def _show(config: Config) -> None:
     with Live(auto_refresh=False) as live:
         for heard in _listen(config):
             if isinstance(heard, BrokerError):
-                view.topics.clear()
+                view.clear()
                 live.update(Text(f"No connection: {heard}", style="bold red"), refresh=True)
                 continue
             if heard:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from rich.console import Console
 
+from planckd.adapters.mqtt.client import Message
 from planckd.daemon.cli._screen import draw
 from planckd.daemon.cli.send import _fields
 from planckd.daemon.config import load
@@ -61,11 +62,36 @@ def test_prompts_and_alerts_come_before_what_a_short_terminal_cuts_off():
         "source/main/procedure": {"step": 2, "steps": 6, "prompt": {"text": "Aim.", "position": "top"}},
         "alert/drift/main": {"active": True, "kind": "drift", "id": "main", "message": "Far."},
     }
-    console = Console(width=80, color_system=None)
-    with console.capture() as screen:
-        console.print(draw(view.summary(["bb"], ["main"])))
-    assert screen.get().splitlines()[1:4] == [
+    assert screen_of(view)[1:4] == [
         "main, step 2 of 6: Aim.",
         "  planckd send answer main top",
         "ALERT drift main: Far.",
     ]
+
+
+def test_a_run_without_a_source_is_shown_until_it_ends_or_its_daemon_does():
+    view = BenchView("lab1")
+    lamp = {"run": 1, "procedure": "optical-pyrometer", "run_id": "7", "source": None, "step": 2, "steps": 9}
+    asking = lamp | {"state": "waiting", "prompt": {"text": "Mount it."}}
+
+    def shown_after(topic, payload):
+        view.take(Message(topic, payload, False))
+        return [line for line in screen_of(view) if "optical" in line or "follow" in line]
+
+    question = ["optical-pyrometer 7, step 2 of 9: Mount it.", "  planckd procedure follow 7"]
+    assert shown_after("procedure", asking) == []
+    assert shown_after("status", {"state": "online", "run": 1}) == question
+    assert shown_after("procedure", asking | {"run_id": "8", "source": "main"}) == question
+    ramping = lamp | {"state": "running", "message": "Ramping."}
+    assert shown_after("procedure", ramping) == ["optical-pyrometer 7, step 2 of 9: Ramping."]
+    assert shown_after("procedure", lamp | {"state": "done"}) == []
+    assert shown_after("procedure", asking) == question
+    assert shown_after("status", {"state": "offline", "run": 1}) == []
+    assert shown_after("status", {"state": "online", "run": 2}) == []
+
+
+def screen_of(view):
+    console = Console(width=80, color_system=None)
+    with console.capture() as screen:
+        console.print(draw(view.summary(["bb"], ["main"])))
+    return screen.get().splitlines()
