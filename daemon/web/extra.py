@@ -1,4 +1,4 @@
-"""Whether the extra `web` is installed, found without importing it."""
+"""Whether the extras `web` and `pdf` are installed, found without importing them."""
 
 from importlib.util import find_spec
 
@@ -7,3 +7,7 @@ INSTALL = "pip install '.[web]' in planckd's source folder"
 
 def installed() -> bool:
     return all(find_spec(name) for name in ("aiohttp", "youplot"))
+
+
+def makes_pdf() -> bool:
+    return find_spec("weasyprint") is not None

@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler
 
 from planckd.core.errors import InputError
 from planckd.daemon import requests
-from planckd.daemon.web import vendor
+from planckd.daemon.web import extra, vendor
 from planckd.daemon.web.board import Board, Event
 from planckd.daemon.web.errors import RequestError
 from planckd.daemon.web.guard import Guard
@@ -98,7 +98,7 @@ class Routes:
             hello = {"now": time.time(), "broker": board.connected, "commands": not self._guard.read_only}
             await response.prepare(request)
             try:
-                await send({"type": "hello", **hello})
+                await send({"type": "hello", **hello, "pdf": extra.makes_pdf()})
                 for key in known:
                     await send(board.event(key))
                 await send({"type": "synced"})

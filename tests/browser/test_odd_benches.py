@@ -173,3 +173,41 @@ def test_a_trace_stays_small_for_months_and_keeps_its_extremes_and_gaps(open_tab
     }""")
     assert result.pop("most") < 3000
     assert result == {"gaps": 1, "high": 99, "hours": 24}
+
+
+def test_a_run_without_a_source_asks_and_repeats_the_answer_in_chinese(stand_in, open_tab):
+    tab, bench = open_tab(PHONE, locale="zh-CN"), stand_in()
+    bench.online()
+    choices = [{"value": "yes", "text_zh": "是"}, {"value": "no", "text_zh": "否"}]
+    prompt = {"id": "p2", "kind": "choice", "text_zh": "外观是否合格？", "choices": choices}
+    last = {"key": "optics", "value": "yes"}
+    bench.say("procedure", run_id="20260101-001", source=None, state="waiting", prompt=prompt, last_answer=last)
+    expect(tab.page.locator(".run")).to_contain_text("上次输入：是")
+    tab.press("否")
+    (answer,) = wait_for(lambda: [each for each in bench.commands if each["command"] == "answer"], what="an answer")
+    assert (answer["run_id"], answer["prompt"], answer["value"]) == ("20260101-001", "p2", "no")
+
+
+def test_a_server_that_cant_make_a_pdf_offers_none(tmp_path, web, stand_in, open_tab):
+    (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['weasyprint'] = None\n")
+    web.kill()
+    web.environment = web.environment | {"PYTHONPATH": str(tmp_path)}
+    web.start()
+    tab, bench = open_tab(), stand_in()
+    bench.online()
+    bench.say("procedure", run_id="20260101-001", source=None, state="done")
+    expect(tab.page.locator(".run div.actions button")).to_have_text(["Certificate (HTML)", "Record"])
+
+
+def test_a_password_opens_the_page_its_stream_and_its_commands(web, stand_in, open_tab):
+    (password := web.config_file.with_name("password")).write_text("口令 of the lab\n", encoding="utf-8")
+    web.kill()
+    web.configure(f'password_file = "{password}"\n')
+    web.start()
+    tab, bench = open_tab(http_credentials={"username": "", "password": "口令 of the lab"}), stand_in()
+    bench.online()
+    bench.passes()
+    tab.shows("pass")
+    tab.press("Rebaseline")
+    tab.press("Rebaseline", "dialog")
+    wait_for(lambda: any(each["command"] == "rebaseline" for each in bench.commands), what="the command")

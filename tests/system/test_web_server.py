@@ -64,7 +64,8 @@ uniformity = {{ channels = {{ {five} }} }}
 
 def test_a_page_gets_the_state_then_live_messages_and_history(web):
     with web.events() as stream:
-        assert next(stream) | {"now": 0} == {"type": "hello", "now": 0, "broker": True, "commands": True}
+        hello = {"type": "hello", "now": 0, "broker": True, "commands": True, "pdf": True}
+        assert next(stream) | {"now": 0} == hello
         known = {event["topic"]: event for event in iter(lambda: next(stream), {"type": "synced"})}
         assert known["status"]["payload"]["state"] == "online"
         reading = until(stream, bench="lab1", topic="instrument/plate/reading")

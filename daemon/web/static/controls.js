@@ -6,9 +6,12 @@ import { plain } from "./format.js";
 import { dialog, field, textInput } from "./forms.js";
 import { preference } from "./preferences.js";
 import { text } from "./values.js";
-import { say } from "./words.js";
+import { say, sayCode } from "./words.js";
 
-export const spoken = (value) => [value].flat().map((each) => (Number.isFinite(each) ? each : text(each))).join("  ");
+const spokenOne = (value) => (Number.isFinite(value) ? value : sayCode("answer", value));
+
+/** An answer as the operator reads it. The daemon takes it back in either language. */
+export const spoken = (value) => [value].flat().map(spokenOne).join("  ");
 
 export const operatorInput = () => textInput({ value: preference.get("operator") ?? "", maxlength: 100 });
 

@@ -106,6 +106,8 @@ export const PHRASES = {
   value: ["Value {number}", "读数 {number}"],
   range: ["From {low} to {high} {unit}", "范围：{low} 至 {high} {unit}"],
   "last-answer": ["Last answer: {value}", "上次输入：{value}"],
+  "answer.yes": ["yes", "是"],
+  "answer.no": ["no", "否"],
   correct: ["Correct", "更正"],
   "new-value": ["The right value; spaces between several", "正确的值（多个数值用空格分隔）"],
   "correct-warning": ["The record keeps both values.", "新旧两个值都会保留在记录中。"],

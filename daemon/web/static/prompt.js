@@ -1,7 +1,6 @@
 // The form that answers a prompt. It is built once for each prompt, so that nothing typed is lost to an update.
 
 import { order } from "./api.js";
-import { spoken } from "./controls.js";
 import { element, setText, show, worded } from "./dom.js";
 import { plain } from "./format.js";
 import { textInput } from "./forms.js";
@@ -58,7 +57,7 @@ export class PromptView {
 
   #choices(prompt) {
     const choices = list(prompt.choices).map(table);
-    const buttons = choices.map((choice) => element("button.primary", { value: spoken(choice.value) }));
+    const buttons = choices.map((choice) => element("button.primary", { value: number(choice.value) ?? text(choice.value) }));
     this.#relabel = () => buttons.forEach((each, index) => setText(each, either(choices[index], "text")));
     this.#fields.replaceChildren(...buttons);
   }

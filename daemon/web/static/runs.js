@@ -9,10 +9,10 @@ import { link } from "./model.js";
 import { list, moment, text } from "./values.js";
 import { say, sayCode } from "./words.js";
 
-const FILES = ["certificate.pdf", "certificate.html", "record.toml"];
+const files = () => [...(link.pdf ? ["certificate.pdf"] : []), "certificate.html", "record.toml"];
 
 export const downloadButtons = (bench, run, outcome) =>
-  FILES.map((file) => button(`file.${file}`, () => outcome.attempt(() => download(bench, run, file))));
+  files().map((file) => button(`file.${file}`, () => outcome.attempt(() => download(bench, run, file))));
 
 /** A chip's state and words. A complete run is green only if its verdict is a pass. */
 export function standing({ state, reason, verdict }) {

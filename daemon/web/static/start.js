@@ -41,11 +41,14 @@ export function startDialog(bench) {
   describe();
   dialog(`${say("start-procedure")} · ${bench.name}`, content, { verb: "start", submit }).attempt(async () => {
     plans = list((await ask(bench, "procedure-plans")).plans);
-    choice.prepend(...plans.map(({ name }) => element("option", { value: text(name) }, text(name))));
+    choice.prepend(...plans.map((plan) => element("option", { value: text(plan.name) }, labelOf(plan))));
     if (!file.files.length) choice.value = plans.find((plan) => !plan.error)?.name ?? "";
     describe();
   });
 }
+
+// File names are seldom in the operator's language.
+const labelOf = (plan) => [text(plan.name), either(plan, "title")].filter(Boolean).join(" · ");
 
 function serialKeys(procedure, typed) {
   const serials = procedure === OF_SEVERAL ? typed.split(/[,;，；、]/) : [typed];
