@@ -1,6 +1,8 @@
 """`planckd procedure`"""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -73,8 +75,7 @@ def resume(config: Config, run_id: str | None, operator: str | None, lang: str, 
 
 
 def _begin(config: Config, command: str, fields: dict[str, Any], operator: str | None, lang: str | None) -> None:
-    with BenchClient(config.mqtt, config.bench.id) as client:
-        client.require_online()
+    with _online(config) as client:
         client.subscribe("procedure")
         reply = ask(client, command, operator=operator, **fields)
         click.echo(printable(reply["run_id"]))
@@ -89,8 +90,7 @@ def _begin(config: Config, command: str, fields: dict[str, Any], operator: str |
 @_lang
 def follow(config: Config, run_id: str | None, operator: str | None, lang: str) -> None:
     """Show a run's progress again, and take its answers."""
-    with BenchClient(config.mqtt, config.bench.id) as client:
-        client.require_online()
+    with _online(config) as client:
         run = ask(client, "procedure-show", run_id=run_id)
         if run["state"] != "running":
             raise OperationError(f"run {run['run_id']} is not in progress. {run['message']}")
@@ -135,8 +135,7 @@ def correct(config: Config, words: tuple[str, ...], key: str | None, run_id: str
 @_operator
 def abort(config: Config, run_id: str | None, operator: str | None) -> None:
     """Stop a run, and return its sources to their safe setpoints. It can be resumed."""
-    with BenchClient(config.mqtt, config.bench.id) as client:
-        client.require_online()
+    with _online(config) as client:
         run_id = run_id or ask(client, "procedure-show")["run_id"]
         ask(client, "abort", run_id=run_id, operator=operator)
     click.echo(printable(f"Run {run_id} is stopping. `planckd procedure resume {run_id}` goes on with it."))
@@ -204,6 +203,12 @@ def _typed(words: tuple[str, ...]) -> str | None:
 
 
 def _once(config: Config, command: str, **fields: object) -> dict[str, Any]:
+    with _online(config) as client:
+        return ask(client, command, **fields)
+
+
+@contextmanager
+def _online(config: Config) -> Iterator[BenchClient]:
     with BenchClient(config.mqtt, config.bench.id) as client:
         client.require_online()
-        return ask(client, command, **fields)
+        yield client
