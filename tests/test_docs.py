@@ -3,12 +3,16 @@ from pathlib import Path
 
 import pytest
 
+from planckd.core.readings import Fault
+from planckd.daemon.cli import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def test_every_promise_names_a_test_that_exists():
-    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs/reliability.md").read_text())
+@pytest.mark.parametrize("page", ["reliability.md", "compatibility.md"])
+def test_every_promise_names_a_test_that_exists(page):
+    named = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs" / page).read_text())
     assert named
     assert [name for file, name in named if f"def {name}(" not in (ROOT / "tests" / file).read_text()] == []
 
@@ -21,6 +25,13 @@ def test_every_link_leads_somewhere(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(f"{path}#{anchor}")
     assert broken == []
+
+
+def test_every_command_and_fault_is_in_its_table():
+    commands, instruments = ((ROOT / "docs" / page).read_text() for page in ("commands.md", "instruments.md"))
+    assert main.list_commands(None)
+    assert [name for name in main.list_commands(None) if f"`planckd {name}" not in commands] == []
+    assert [fault for fault in Fault if f"`{fault}`" not in instruments] == []
 
 
 def anchors(page):
