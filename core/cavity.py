@@ -41,7 +41,7 @@ class Shape(Protocol):
 
 @dataclass(frozen=True)
 class Sphere:
-    """Of radius 1, less a cap that is `fraction` of its area. Its emissivity is known exactly."""
+    """Of radius 1, less a cap that is `fraction` of its area. Its emissivity is known exactly, to check the tracer."""
 
     fraction: float
 

@@ -1,6 +1,5 @@
 """Whether a bench is fit to verify an instrument, and whether the instrument conforms (JCGM 106, ILAC-G8)."""
 
-from collections.abc import Iterable
 from math import erfc, sqrt
 from typing import Literal
 
@@ -51,23 +50,6 @@ def capable(
     """3U ≤ MPE. `display` also allows an excess under half a digit, which the thermometer couldn't show."""
     excess = ratio * expanded - mpe
     return within(ratio * expanded, mpe) or (capability == "display" and not within(resolution / 2, excess))
-
-
-def fit_resolutions(
-    source_uncertainty: float,
-    mpe: float,
-    *,
-    repeatability: float,
-    n: int,
-    resolutions: Iterable[float] = RESOLUTIONS,
-    capability: Capability = "display",
-) -> list[float]:
-    """The resolutions of the thermometers that a source with this U (k = 2) is fit to verify."""
-    return [
-        each
-        for each in resolutions
-        if capable(verification_budget(source_uncertainty, each, repeatability, n).expanded, mpe, each, capability)
-    ]
 
 
 def choose(

@@ -1,4 +1,4 @@
-"""What every procedure's `check` asks of a plan. Each raises InputError under the plan's `key`."""
+"""Checks of a plan that several procedures share. Each raises InputError under the plan's `key`."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

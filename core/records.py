@@ -13,6 +13,7 @@ from planckd.core.words import Words
 
 Celsius = Annotated[float, Meta(gt=-273.15, le=10_000)]
 NonNegative = Annotated[float, Meta(ge=0, le=1e6)]
+Months = Annotated[int, Meta(ge=1, le=120)]
 Decision = Literal["pass", "fail", "inconclusive", "repeat"]
 
 

@@ -3,15 +3,17 @@ from math import sqrt
 import pytest
 
 from planckd.core.decision import (
+    RESOLUTIONS,
     capable,
     choose,
     decide,
-    fit_resolutions,
     guarded,
     probability_of_conformance,
     simple,
     verification_budget,
 )
+from planckd.core.procedures.source_survey.fitness import capacity
+from planckd.core.procedures.source_survey.record import Thermometers
 
 S = 0.1 * sqrt(3)  # so that s/√n is 0.1
 # Cai's table 3, recomputed: for each U_s, U at resolutions of 0.1, 0.2 and 1 °C.
@@ -30,6 +32,11 @@ def test_cais_worked_budget():
     budget = verification_budget(0.6, 1, S, 3)
     assert [each.contribution for each in budget.components] == pytest.approx([0.3, 0.29, 0.1], abs=0.005)
     assert budget.combined == pytest.approx(0.43, abs=0.005)
+
+
+def fit_resolutions(source_uncertainty, mpe, *, n, **others):
+    thermometers = Thermometers(readings=n, **others)
+    return [each for each in RESOLUTIONS if capacity(each, source_uncertainty, mpe, thermometers).capable]
 
 
 def test_the_advice_on_choosing_a_source():

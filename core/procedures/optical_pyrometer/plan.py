@@ -16,7 +16,6 @@ from planckd.core.procedures.optical_pyrometer.method import POINTS, Limits
 from planckd.core.procedures.optical_pyrometer.record import (
     MAX_BULBS,
     Bulbs,
-    Months,
     Name,
     OpticalRecord,
     Previous,
@@ -28,7 +27,7 @@ from planckd.core.procedures.optical_pyrometer.record import (
     check_unique,
 )
 from planckd.core.procedures.optical_pyrometer.wavelength import Optics
-from planckd.core.records import Device, Plan
+from planckd.core.records import Device, Months, Plan
 from planckd.core.steps import BenchFacts
 
 HANDED_ON = ("device", "ranges", "extend_to", "observers", "other_sources", "optics", "limits", "uncertainties")

@@ -10,7 +10,7 @@ from planckd.core.errors import InputError
 from planckd.core.lamps import Amperes, Lamp
 from planckd.core.procedures.optical_pyrometer.method import MATCHES, POINTS, UNCERTAINTIES, Limits, Range, Size
 from planckd.core.procedures.optical_pyrometer.wavelength import Optics
-from planckd.core.records import Celsius, Device, NonNegative, Record
+from planckd.core.records import Celsius, Device, Months, NonNegative, Record
 from planckd.core.rules import Table
 
 MAX_BULBS = 6
@@ -22,7 +22,6 @@ Bulbs = Annotated[list[Name], Meta(max_length=MAX_BULBS)]
 Ranges = Annotated[list[Range], Meta(min_length=1, max_length=3)]
 Filament = Annotated[float, Meta(ge=FILAMENT_CURRENTS[0], le=FILAMENT_CURRENTS[1])]
 Top = Annotated[int, Meta(ge=2600, le=3200, multiple_of=100)]
-Months = Annotated[int, Meta(ge=1, le=120)]
 Uncertainties = Annotated[list[tuple[Celsius, Size]], Meta(max_length=len(UNCERTAINTIES))]  # rows of [t, U]
 
 

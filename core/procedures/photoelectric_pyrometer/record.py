@@ -9,7 +9,7 @@ from msgspec import Meta, field
 from planckd.core.lamps import Amperes, Lamp
 from planckd.core.procedures.photoelectric_pyrometer.method import EXTENSION_STEP, USUAL_UNCERTAINTY
 from planckd.core.procedures.photoelectric_pyrometer.output import Output, Signal
-from planckd.core.records import Celsius, Device, NonNegative, Record
+from planckd.core.records import Celsius, Device, Months, NonNegative, Record
 from planckd.core.rules import Table
 
 MAX_POINTS = 60
@@ -23,7 +23,6 @@ LampPoint = Annotated[float, Meta(ge=800, le=2200)]  # and only over this range
 ExtendTo = Annotated[float, Meta(ge=2200, le=3200, multiple_of=EXTENSION_STEP)]
 UpperLimit = Annotated[float, Meta(ge=1200, le=10_000)]
 Value = Annotated[float, Meta(ge=-1e12, le=1e12)]  # °C, or the output's unit
-Months = Annotated[int, Meta(ge=1, le=120)]
 Megohms = Annotated[float, Meta(ge=0, le=1e9)]
 Wavelengths = Annotated[list[tuple[Celsius, Nanometres]], Meta(max_length=MAX_POINTS)]
 Uncertainties = Annotated[list[tuple[Celsius, NonNegative]], Meta(max_length=MAX_POINTS)]
