@@ -132,9 +132,11 @@ def permit_setpoint(settings: Settings, value: float) -> None:
 class Controller(Driver):
     """A driver with a setpoint. Only `set_setpoint` calls the three methods that a subclass adds."""
 
+    _decimals: int | None = None  # of a setpoint that is written as a bare count
+
     @abstractmethod
     def _read_setpoint(self) -> float:
-        """In °C. Also brings `units` up to date."""
+        """In °C. Also brings `units` and `_decimals` up to date."""
 
     @abstractmethod
     def _nearest_setpoint(self, value: float) -> float:
@@ -148,7 +150,7 @@ class Controller(Driver):
         permit_setpoint(self.settings, value)
         found = self._read_setpoint()
         for _ in range(2):
-            wanted, units = self._nearest_setpoint(value), self.units
+            wanted, scale = self._nearest_setpoint(value), (self.units, self._decimals)
             if _same(found, wanted):
                 return found
             if abs(wanted - value) > 0.001:  # rounding must not carry it out of the range
@@ -156,7 +158,7 @@ class Controller(Driver):
             self.writes += 1
             self._write_setpoint(wanted)
             found = self._read_setpoint()
-            if self.units == units:  # otherwise the number may have been taken in the wrong unit: mend that
+            if (self.units, self._decimals) == scale:  # otherwise it may have been taken on the wrong scale: mend that
                 break
         if not _same(found, wanted):
             raise OperationError(f"the setpoint reads back as {found:g} °C, not {wanted:g} °C")

@@ -34,7 +34,6 @@ class EurothermSettings(ModbusUnitSettings, kw_only=True):
 class Eurotherm(ModbusUnit):
     settings_type = EurothermSettings
     settings: EurothermSettings
-    _decimals: int | None = None  # None for floats
 
     def identify(self) -> Identity:
         if self.out_of_step():
@@ -94,6 +93,7 @@ class Eurotherm(ModbusUnit):
         return [to_celsius(x / 10**decimals, unit) if abs(x) < 0x7FFF else Fault.OUT_OF_RANGE for x in words]
 
     def _scale(self) -> tuple[str, int | None]:
+        """The unit and the decimals, of which floats have none."""
         unit = self.settings.unit or "CFK"[self._choice(UNIT, "unit")]
         if self.settings.encoding == "float" or self.settings.decimals is not None:
             return unit, self.settings.decimals

@@ -33,7 +33,7 @@ class Live(NamedTuple):
 
 
 class YudianFamily(Controller):
-    _decimals = 0
+    _decimals: int = 0
 
     @abstractmethod
     def _parameter(self, number: int) -> int: ...
