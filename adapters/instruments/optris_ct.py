@@ -1,5 +1,6 @@
 """Optris CT, CTlaser and CSlaser pyrometers. Replies are bare bytes, with no frame, address or checksum."""
 
+import math
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -28,6 +29,11 @@ class OptrisCtSettings(Settings, kw_only=True):
         super().__post_init__()
         if self.address is not None and not self.model.startswith("ct"):
             raise ValueError(f"a {self.model} has no RS-485 address; remove address")
+        if self.range is None or not all(map(math.isfinite, self.range)):
+            raise ValueError(
+                "range is required, since a reading pinned at an end of it looks steady; "
+                "copy the head's range in °C from its label, as in range = [-50, 975]"
+            )
 
     def bus_address(self) -> int | None:
         return self.address

@@ -9,6 +9,7 @@ from planckd.core.readings import Fault
 from support.transcripts import settings, stepped, transcript
 
 SERIAL = bytes.fromhex("3D CC 5D")
+WIDE = {"range": [-200, 7000]}  # wider than two bytes can say
 
 
 def far_end(target):
@@ -35,7 +36,7 @@ def fault_of(driver):
 )
 def test_replies(keys, prefix, reply, expected):
     serial = (prefix + b"\x0e", SERIAL)
-    with transcript("optris-ct", [serial, (prefix + b"\x01", bytes.fromhex(reply)), serial], **keys) as ct:
+    with transcript("optris-ct", [serial, (prefix + b"\x01", bytes.fromhex(reply)), serial], **WIDE | keys) as ct:
         values, faults = ct.poll()
         assert values | faults == {"temperature": expected}
         assert ct.identity.text.endswith("SN 4050013")
@@ -47,12 +48,18 @@ def test_replies(keys, prefix, reply, expected):
 )
 def test_the_model_is_never_guessed(keys, cause):
     with pytest.raises(msgspec.ValidationError, match=cause):
-        settings("optris-ct", **keys)
+        settings("optris-ct", **WIDE | keys)
+
+
+@pytest.mark.parametrize("keys", [{}, {"range": [-50, float("inf")]}])
+def test_the_range_is_required(keys):
+    with pytest.raises(msgspec.ValidationError, match="range is required"):
+        settings("optris-ct", model="ct", **keys)
 
 
 def test_the_baud_rate_follows_the_model():
     cases = [{"model": "ct"}, {"model": "cslaser"}, {"model": "ct", "baud": 19200}]
-    assert [settings("optris-ct", **keys).line().baud for keys in cases] == [115200, 9600, 19200]
+    assert [settings("optris-ct", **WIDE | keys).line().baud for keys in cases] == [115200, 9600, 19200]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +67,7 @@ def test_the_baud_rate_follows_the_model():
     [("D3", Fault.TIMEOUT), ("00 04 D3", Fault.GARBLED), ("AA AA", Fault.GARBLED), ("AA AA 03 B8", Fault.GARBLED)],
 )
 def test_a_lost_byte_or_a_burst_frame_is_no_number(reply, fault):
-    assert fault_of(stepped("optris-ct", far_end(bytes.fromhex(reply)), model="ct")).fault is fault
+    assert fault_of(stepped("optris-ct", far_end(bytes.fromhex(reply)), model="ct", **WIDE)).fault is fault
 
 
 @pytest.mark.parametrize("own_delay", [0.002, 0.015, 0.03, 0.1, 0.4])
@@ -72,7 +79,7 @@ def test_stray_bytes_ahead_of_the_reply_are_no_number(stray, own_delay):
         ct.link.deliver(0.001, stray)
         return own_delay, b"\x04\xd3"
 
-    ct = stepped("optris-ct", answer, model="ct", address=2)
+    ct = stepped("optris-ct", answer, model="ct", address=2, **WIDE)
     assert fault_of(ct).fault is Fault.GARBLED
 
 
@@ -82,7 +89,7 @@ def test_stray_bytes_ahead_of_the_reply_are_no_number(stray, own_delay):
 def test_a_burst_stream_in_any_pieces_is_never_the_reading(period, piece, answers):
     stream, seen = b"\xaa\xaa\x03\xb8" * 30, set()
     for start in range(0, 120, 3):
-        ct = stepped("optris-ct", far_end(b"\x04\xd3"), model="ct")
+        ct = stepped("optris-ct", far_end(b"\x04\xd3"), model="ct", **WIDE)
         ct.poll()
         if not answers:
             ct.link.answer = lambda _: None
@@ -99,7 +106,7 @@ def test_a_burst_stream_in_any_pieces_is_never_the_reading(period, piece, answer
 
 
 def test_a_burst_stream_is_named():
-    assert "burst" in str(fault_of(stepped("optris-ct", lambda _: b"\xaa\xaa\x03\xb8", model="ct")))
+    assert "burst" in str(fault_of(stepped("optris-ct", lambda _: b"\xaa\xaa\x03\xb8", model="ct", **WIDE)))
 
 
 @pytest.mark.parametrize(
