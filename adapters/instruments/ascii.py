@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from planckd.adapters.instruments.ascii_lines import Lines
 from planckd.adapters.instruments.ascii_settings import AsciiSettings, Field
 from planckd.adapters.instruments.driver import LATE, Controller, Identity
+from planckd.adapters.instruments.text import await_line
 from planckd.adapters.instruments.units import TO_CELSIUS
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.errors import OperationError
@@ -36,19 +37,11 @@ class Ascii(Controller):
     def identify(self) -> Identity | None:
         if self.settings.resynchronise is None:
             return None
-        request, stranger = self.settings.resynchronise.request, None
-        try:
-            for line in self._ask(request):
-                if self._is_reading(line):
-                    continue
-                if match := self._patterns["resynchronise.reply"].fullmatch(line):
-                    return Identity(match.text("model"), line)
-                if self._fault_in(line) is None and not self._fits("write.reply", line):
-                    stranger = line
-        except FaultError as error:
-            if stranger is None or error.fault is not Fault.TIMEOUT:
-                raise
-        raise FaultError(Fault.WRONG_INSTRUMENT, f"{str(stranger)[:60]!r} doesn't fit resynchronise.reply")
+        replies = self._ask(self.settings.resynchronise.request)
+        line = await_line(replies, self._is_identity, stale=self._is_routine)
+        if match := self._patterns["resynchronise.reply"].fullmatch(line):
+            return Identity(match.text("model"), line)
+        raise FaultError(Fault.WRONG_INSTRUMENT, f"{line[:60]!r} doesn't fit resynchronise.reply")
 
     def read(self) -> dict[str, float | Fault]:
         replies: dict[str, str] = {}
@@ -110,8 +103,7 @@ class Ascii(Controller):
         return field.value(raw, unit)
 
     def _reply(self, request: str) -> str:
-        lines = self._ask(request)
-        return next(line for line in lines if not self._fits("resynchronise.reply", line) or self._is_reading(line))
+        return next(line for line in self._ask(request) if not self._is_identity(line))
 
     def _ask(self, request: str) -> Iterator[str]:
         """The lines that are neither echoes nor ignored. Ends only by raising a fault."""
@@ -131,6 +123,12 @@ class Ascii(Controller):
 
     def _is_reading(self, line: str) -> bool:
         return any(field.pattern.fullmatch(line) for field in self._fields.values())
+
+    def _is_identity(self, line: str) -> bool:
+        return self._fits("resynchronise.reply", line) and not self._is_reading(line)
+
+    def _is_routine(self, line: str) -> bool:
+        return self._is_reading(line) or self._fault_in(line) is not None or self._fits("write.reply", line)
 
     def _fault_in(self, line: str) -> Fault | None:
         return next((fault for word, fault in self._words if word.search(line)), None)

@@ -1,4 +1,7 @@
-"""Lines of text whose length, ending or bytes go beyond what `text` allows."""
+"""Lines of text whose length, ending or bytes go beyond what `text` allows.
+
+Unlike `text.lines`, this drops XON and XOFF, and remembers half a line from one request to the next.
+"""
 
 import re
 from collections.abc import Iterable, Iterator

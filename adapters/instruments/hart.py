@@ -7,7 +7,7 @@ import re
 
 from planckd.adapters.instruments.driver import Controller, Identity
 from planckd.adapters.instruments.settings import Settings
-from planckd.adapters.instruments.text import ask_identity, lines
+from planckd.adapters.instruments.text import ask_identity, await_line, lines
 from planckd.adapters.instruments.units import from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.readings import Fault
@@ -59,15 +59,13 @@ class Hart(Controller):
 
     def _ask(self, request: str, label: str) -> float:
         """An odd line may be the tail of an auto-printed one, so it counts only if no reply follows."""
-        odd = None
-        replies = lines(self, request)
-        try:
-            while not (match := _VALUE.fullmatch(line := next(replies))) or match[1].lower() != label:
-                if not _ROUTINE.fullmatch(line):
-                    odd = line
-        except FaultError as error:
-            if odd is None or error.fault is not Fault.TIMEOUT:
-                raise
-            raise FaultError(Fault.GARBLED, f"{odd[:60]!r} is no reply to {request}") from None
+
+        def labelled(line: str) -> re.Match[str] | None:
+            match = _VALUE.fullmatch(line)
+            return match if match and match[1].lower() == label else None
+
+        line = await_line(lines(self, request), labelled, stale=_ROUTINE.fullmatch)
+        if not (match := labelled(line)):
+            raise FaultError(Fault.GARBLED, f"{line[:60]!r} is no reply to {request}")
         self.units = match[3].upper()
         return to_celsius(float(match[2]), self.units)

@@ -6,6 +6,7 @@ from typing import Literal
 from planckd.adapters.instruments.ascii_lines import Lines
 from planckd.adapters.instruments.driver import Driver, Identity
 from planckd.adapters.instruments.settings import Settings, check_range
+from planckd.adapters.instruments.text import await_line
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.durations import Duration
 from planckd.core.readings import Fault
@@ -81,16 +82,8 @@ class Keithley2700(Driver):
     def identify(self) -> Identity:
         if self.out_of_step():
             self._ready = False
-        stranger = ""
-        try:
-            replies = self._lines.ask("*IDN?")
-            while not (match := _identity(line := next(replies))):
-                if not (_DATA.fullmatch(line) or _ERROR.fullmatch(line) or _FLAG.fullmatch(line)):
-                    stranger = line
-        except FaultError as error:
-            if not stranger or error.fault is not Fault.TIMEOUT:
-                raise
-            match, line = None, stranger
+        line = await_line(self._lines.ask("*IDN?"), _identity, stale=_is_routine)
+        match = _identity(line)
         if not (match and match[1].startswith("KEITHLEY") and match[2].strip() == "MODEL 2700"):
             raise FaultError(Fault.WRONG_INSTRUMENT, f"{line[:60]!r} is not a Keithley 2700")
         return Identity("2700", " ".join(line.split()))
@@ -169,6 +162,10 @@ class Keithley2700(Driver):
 def _identity(line: str) -> re.Match[str] | None:
     """A reading may have four fields too."""
     return _IDENTITY.fullmatch(line) if line[0].isalpha() else None
+
+
+def _is_routine(line: str) -> bool:
+    return any(reply.fullmatch(line) for reply in (_DATA, _ERROR, _FLAG))
 
 
 def _value(reading: re.Match[str]) -> float | Fault:

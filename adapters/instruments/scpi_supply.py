@@ -5,7 +5,7 @@ import re
 
 from planckd.adapters.instruments.driver import Identity, LampSupply
 from planckd.adapters.instruments.settings import Control, Settings
-from planckd.adapters.instruments.text import lines
+from planckd.adapters.instruments.text import await_line, lines
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
 from planckd.core.ramp import Found, Ramp, falls_short
@@ -59,16 +59,8 @@ class ScpiSupply(LampSupply):
     _last: tuple[float | Fault, float | Fault, float | Fault, float]  # before any `range` is applied
 
     def identify(self) -> Identity:
-        stranger = ""
-        try:
-            replies = lines(self, "*IDN?", "\n")
-            while not (match := _IDENTITY.fullmatch(line := next(replies))):
-                if not _NUMBER.fullmatch(line):
-                    stranger = line
-        except FaultError as error:
-            if not stranger or error.fault is not Fault.TIMEOUT:
-                raise
-            match, line = None, stranger
+        line = await_line(lines(self, "*IDN?", "\n"), _IDENTITY.fullmatch, stale=_NUMBER.fullmatch)
+        match = _IDENTITY.fullmatch(line)
         models = (self.settings.model,) if self.settings.model else _MODELS
         if not (match and any(model.upper() in match[1].upper() for model in models)):
             raise FaultError(Fault.WRONG_INSTRUMENT, f"{line[:60]!r} is not a {' or '.join(models)} supply")

@@ -1,7 +1,7 @@
 """Requests and replies as lines of ASCII, ending in CR, LF or both."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from planckd.adapters.instruments.driver import Driver
 from planckd.adapters.ports import FaultError
@@ -47,15 +47,21 @@ def ask_identity(driver: Driver, request: str, reply: re.Pattern[str], *, stale:
 
     `stale` fits the instrument's other replies. Any further line, with no identity after it, is a stranger's.
     """
+    line = await_line(lines(driver, request), reply.fullmatch, stale=stale.fullmatch)
+    if match := reply.fullmatch(line):
+        return match
+    raise FaultError(Fault.WRONG_INSTRUMENT, f"{line[:60]!r} is not how a {driver.settings.driver} answers {request}")
+
+
+def await_line(replies: Iterator[str], fits: Callable[[str], object], *, stale: Callable[[str], object]) -> str:
+    """The line that `fits`. If none comes in time, the last that wasn't `stale`, which the caller must refuse."""
     stranger = None
-    replies = lines(driver, request)
     try:
-        while not (match := reply.fullmatch(line := next(replies))):
-            if not stale.fullmatch(line):
+        while not fits(line := next(replies)):
+            if not stale(line):
                 stranger = line
     except FaultError as error:
         if stranger is None or error.fault is not Fault.TIMEOUT:
             raise
-        message = f"{stranger[:60]!r} is not how a {driver.settings.driver} answers {request}"
-        raise FaultError(Fault.WRONG_INSTRUMENT, message) from None
-    return match
+        return stranger
+    return line
