@@ -76,6 +76,9 @@ class Port(NamedTuple):
         """Equal for two spellings of one port, as the links lead now."""
         return os.path.realpath(self.location) if self.scheme == "serial" else self.location, self.number
 
+    def is_pseudo_terminal(self) -> bool:
+        return self.scheme == "serial" and self.resolved()[0].startswith("/dev/pts/")
+
     def __str__(self) -> str:
         if self.scheme == "serial":
             return self.location
@@ -237,8 +240,10 @@ class Link:
     def _open_serial(self) -> _Device:
         import serial
 
+        # A pseudo-terminal has no parity, and asking for it makes every opening but the first fail.
+        line = self.line._replace(parity="N") if self.port.is_pseudo_terminal() else self.line
         # pyserial sets the line up and locks it; its descriptor is non-blocking, and cheaper to use directly.
-        return serial.Serial(self.port.location, *self.line, timeout=0, exclusive=True)
+        return serial.Serial(self.port.location, *line, timeout=0, exclusive=True)
 
     def _replaced(self) -> bool:
         try:

@@ -1,6 +1,5 @@
 """IMPAC (LumaSense, Advanced Energy) pyrometers, by the Universal Pyrometer Protocol. Replies are bare digits."""
 
-import os
 import re
 from typing import Annotated, Literal
 
@@ -10,7 +9,7 @@ from planckd.adapters.instruments.driver import Driver, Identity, between
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.instruments.text import MAX_LINE, ask_identity
 from planckd.adapters.instruments.units import to_celsius
-from planckd.adapters.ports import FaultError, Line
+from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
 from planckd.core.readings import Fault
 
@@ -41,11 +40,6 @@ class ImpacSettings(Settings, kw_only=True):
 
     def bus_address(self) -> int:
         return self.address
-
-    def line(self) -> Line:
-        """A pseudo-terminal has no parity, and asking for it makes every opening but the first fail."""
-        pty = os.path.realpath(self.port).startswith("/dev/pts/")
-        return super().line()._replace(parity="N" if pty else self.parity)
 
 
 class Impac(Driver):

@@ -4,7 +4,6 @@ Every byte reaches every kind of instrument, so a greeting must be harmless in a
 hold no byte from 0x80 up (Optris settings, GRBL overrides), no Q or R (Optris burst), no !, ~ or 0x18 (GRBL), and no =.
 """
 
-import os
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -102,7 +101,7 @@ def plan(port: Port, options: Options) -> list[Step]:
 def _lines(port: Port, baud: int, greeting: Greeting) -> Iterator[Line | None]:
     if port.scheme != "serial":
         yield None
-    elif os.path.realpath(port.location).startswith("/dev/pts/"):
-        yield Line(baud)  # a pseudo-terminal has no parity, and refuses to be opened with it twice
+    elif port.is_pseudo_terminal():
+        yield Line(baud)  # a pseudo-terminal has no parity to try
     else:
         yield from (Line(baud, parity=parity) for parity in greeting.parities)
