@@ -1,7 +1,7 @@
 """A bench of simulated instruments, served by one thread."""
 
-import json
 import os
+import re
 import selectors
 import tempfile
 import threading
@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal, Self, TypeVar
+
+import tomli_w
 
 from planckd.adapters.simulator.device import Device
 from planckd.adapters.simulator.lines import Line, PtyLine, SocketLine
@@ -91,7 +93,7 @@ class Bench:
         for name, device in self.devices.items():
             own = device.configuration()
             keys = {"driver": own["driver"], "port": device.port, **common, **own, **(extra or {}).get(name, {})}
-            tables.append(f"[instruments.{name}]\n" + "".join(f"{k} = {toml(v)}\n" for k, v in keys.items()))
+            tables.append(f"[instruments.{_key(name)}]\n" + "".join(f"{_pair(k, v)}\n" for k, v in keys.items()))
         return "\n".join(tables)
 
     def check(self) -> None:
@@ -125,6 +127,17 @@ class Bench:
 
 
 def toml(value: object) -> str:
+    """On one line, which a TOML library doesn't promise."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)  # strings, numbers, booleans and lists are spelled alike
+        return "{ " + ", ".join(_pair(key, item) for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else toml(name)
+
+
+def _pair(key: str, value: object) -> str:
+    return f"{_key(key)} = {toml(value)}"

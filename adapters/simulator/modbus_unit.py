@@ -58,8 +58,8 @@ class ModbusUnit(ModbusDevice):
         self.holding = holding or {}
 
     def configuration(self) -> dict[str, object]:
-        channels = {f"channels.{name}": channel.configuration() for name, channel in self.channels.items()}
-        return {"driver": "modbus", "address": self.address, **channels}
+        channels = {name: channel.configuration() for name, channel in self.channels.items()}
+        return {"driver": "modbus", "address": self.address, "channels": channels}
 
     def read(self, function: int, start: int, count: int) -> list[int]:
         if self.condition == "sensor-break":

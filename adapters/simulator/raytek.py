@@ -18,7 +18,7 @@ class Raytek(TextDevice):
         source: Source,
         *,
         model: str = "MI3COMM",
-        serial: str = "SIM007",
+        serial: str = "SIM008",
         address: int | None = None,
         head: int | None = None,
         span: tuple[int, int] = (-40, 600),

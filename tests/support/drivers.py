@@ -44,7 +44,8 @@ class RegisterSource(sim.ModbusUnit):
 
     def configuration(self):
         setpoint = {"register": 9, "type": "uint16", "scale": 0.01, "unit": self.shown_in}
-        return super().configuration() | {"channels.setpoint": setpoint}
+        keys = super().configuration()
+        return keys | {"channels": keys["channels"] | {"setpoint": setpoint}}
 
     def write(self, function, start, words):
         super().write(function, start, words)
@@ -122,7 +123,7 @@ CASES = {
 
 
 def settings_for(name, device, port, **keys):
-    """Through TOML, since a simulator's configuration may have dotted keys."""
+    """Through TOML, as a user's configuration comes."""
     table = tomllib.loads("".join(f"{key} = {toml(value)}\n" for key, value in device.configuration().items()))
     return settings(**table | {"port": port, **CASES[name].keys, **keys})
 
