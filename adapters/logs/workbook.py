@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 from planckd.adapters.logs.layout import matches
 from planckd.adapters.logs.options import Options
+from planckd.adapters.logs.sheet import sheet_rows
 from planckd.adapters.logs.table import HEAD_ROWS, MAX_COLUMNS, Row
 from planckd.adapters.logs.words import fold, printable, quote, suggest
 from planckd.core.errors import InputError
@@ -30,9 +31,8 @@ class Workbook:
         with _damage_named():
             _check_size(file)
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            lengths = {sheet.title: sheet.max_row for sheet in sheets}
             self._sheet = _choose(sheets, options)
-        self._length: int = lengths[self._sheet.title] or MAX_ROWS
+        self._length: int = self._sheet.max_row or MAX_ROWS
         self._line = 0
         self.description = f"xlsx, sheet {quote(self._sheet.title)}"
 
@@ -46,8 +46,7 @@ class Workbook:
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers declare a wrong size, which would hide rows
-    values = sheet.iter_rows(values_only=True)
+    values = sheet_rows(sheet)
     line = 0
     while True:
         with _damage_named():
