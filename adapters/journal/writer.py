@@ -33,6 +33,8 @@ from planckd.core.errors import OperationError
 log = structlog.get_logger()
 #: Compressed entries that wait in memory while the disk refuses them. Past this the oldest are lost, and counted.
 MAX_WAITING_BYTES = 8_000_000
+# A commit rewrites each page that it touches whole, so small pages spare the SD card. Only a new file takes the size.
+_PRAGMAS = "PRAGMA page_size = 1024; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256"
 _COMMAND_IDS = 100_000
 T = TypeVar("T")
 
@@ -249,7 +251,7 @@ class Journal:
             self._db = db = sqlite3.connect(self.path, timeout=1, check_same_thread=False)
             db.text_factory = bytes
             try:
-                db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 64")
+                db.executescript(_PRAGMAS)
                 if db.execute("PRAGMA user_version").fetchone()[0] == 0:
                     db.executescript(SCHEMA)
             except sqlite3.Error as error:

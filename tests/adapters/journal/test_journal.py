@@ -174,9 +174,14 @@ def damaged(folder, data):
     return folder / "journal.sqlite"
 
 
+def page_size(data):
+    return int.from_bytes(data[16:18])
+
+
 def without_page_of(data, number):
-    page = data.rindex(ENTRIES[number - 1].payload[50:100]) // 4096 * 4096
-    return data[:page] + bytes(4096) + data[page + 4096 :]
+    size = page_size(data)
+    page = data.rindex(ENTRIES[number - 1].payload[50:100]) // size * size
+    return data[:page] + bytes(size) + data[page + size :]
 
 
 @pytest.mark.parametrize("number", [1, 100, 200])
@@ -222,14 +227,12 @@ def test_a_log_without_its_database_is_kept(tmp_path):
 
 @pytest.mark.parametrize("seed", [0, 2, 10, 11, 34])
 def test_random_damage_never_stops_the_journal_or_changes_an_entry(tmp_path, sound, seed):
-    chance = random.Random(seed)
+    chance, size = random.Random(seed), page_size(sound)
     for attempt in range(25):
         data = bytearray(sound)
         for _ in range(chance.choice([1, 3, 30])):
             # A page's structure is at its two ends.
-            at = chance.randrange(len(data) // 4096) * 4096 + chance.choice(
-                [chance.randrange(40), chance.randrange(4096)]
-            )
+            at = chance.randrange(0, len(data), size) + chance.choice([chance.randrange(40), chance.randrange(size)])
             data[at] ^= 1 << chance.randrange(8)
         data[60:64] = sound[60:64]  # another version is refused instead
         (folder := tmp_path / str(attempt)).mkdir()
