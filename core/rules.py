@@ -71,8 +71,12 @@ class UniformityRules(Table, kw_only=True):
             raise ValueError("a stage needs a radius: the mm from the center to each of the other four points")
         elif self.radius < 4 * self.tolerance:
             raise ValueError("radius must be at least four times the tolerance, or the points can't be told apart")
-        elif (self.dwell / 10 if self.pause is None else self.pause) >= self.aim_timeout:
+        elif self.effective_pause >= self.aim_timeout:
             raise ValueError("pause must be shorter than aim_timeout")
+
+    @property
+    def effective_pause(self) -> float:
+        return self.dwell / 10 if self.pause is None else self.pause
 
     def point(self, position: Position) -> Point:
         (right, up), radius = _DIRECTIONS[position], self.radius or 0.0

@@ -16,7 +16,7 @@ class Sight:
 
     def __init__(self, rules: UniformityRules, patience: float) -> None:
         self._rules, self._patience = rules, patience
-        self._pause = rules.dwell / 10 if rules.pause is None else rules.pause
+        self._pause = rules.effective_pause
         self._position: Position = "center"
         self._arrived: float | None = None
         self._held: list[Reading] = []

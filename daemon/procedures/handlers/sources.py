@@ -3,12 +3,7 @@
 from planckd.core.errors import OperationError
 from planckd.core.events import Stability, Uniformity
 from planckd.core.limits import within
-from planckd.core.steps import (
-    FivePoints,
-    SetSource,
-    Stable,
-    View,
-)
+from planckd.core.steps import FivePoints, SetSource, Stable, View
 from planckd.core.words import Words
 from planckd.daemon.procedures.bench import RunBench
 from planckd.daemon.procedures.handlers.waits import (
@@ -85,7 +80,7 @@ def _view(step: View, bench: RunBench) -> Work[None]:
             text = Words(f"The stage is moving to {source}.", f"位移台正在移向 {source}。")
             arrival = bench.engine.stages.aim(source, holder=bench.holder)
             yield from result_of(arrival, Waiting(text, bench.now() + 2 * rules.aim_timeout))
-            yield from sleep(bench, rules.dwell / 10 if rules.pause is None else rules.pause, text)
+            yield from sleep(bench, rules.effective_pause, text)
             bench.staged[rules.stage] = source
         return
     for other in judged:

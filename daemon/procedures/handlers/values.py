@@ -6,12 +6,7 @@ from functools import partial
 
 from planckd.core import answers
 from planckd.core.errors import OperationError
-from planckd.core.steps import (
-    AskChoice,
-    AskNumbers,
-    Read,
-    Typed,
-)
+from planckd.core.steps import AskChoice, AskNumbers, Read, Typed
 from planckd.core.words import Words
 from planckd.daemon.procedures.bench import RunBench
 from planckd.daemon.procedures.handlers.sources import await_window

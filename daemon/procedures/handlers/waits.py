@@ -7,11 +7,7 @@ from typing import Any
 
 from planckd.core import answers
 from planckd.core.errors import InputError, OperationError
-from planckd.core.steps import (
-    Confirm,
-    Step,
-    Wait,
-)
+from planckd.core.steps import Confirm, Step, Wait
 from planckd.core.words import Words
 from planckd.daemon.procedures.bench import RunBench
 from planckd.daemon.procedures.work import Prompt, Waiting, Work
@@ -24,12 +20,9 @@ def handle(step: Step[Any], bench: RunBench) -> Work[Any]:
     raise OperationError(f"this planckd can't do the step {type(step).__name__}")
 
 
-def confirm(bench: RunBench, text: Words, **form: str) -> Work[Prompt]:
+def confirm(bench: RunBench, text: Words, **form: str) -> Work[None]:
     prompt = confirmation(**form)
-    waiting = Waiting(text, bench.now() + bench.plan.answer_timeout, prompt)
-    while not prompt.answered:
-        yield waiting
-    return prompt
+    yield from until(lambda: prompt.answered, Waiting(text, bench.now() + bench.plan.answer_timeout, prompt))
 
 
 def confirmation(**form: str) -> Prompt:
