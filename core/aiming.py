@@ -8,7 +8,7 @@ from planckd.core.errors import OperationError
 from planckd.core.events import Aiming, Event, Uniformity
 from planckd.core.limits import contrast, mean, spread, within
 from planckd.core.rules import Position, SourceRules
-from planckd.core.window import Tally
+from planckd.core.tally import Tally
 
 ROUTE: tuple[Position, ...] = (*uniformity.POSITIONS, "center")
 MIN_READINGS = 2  # in a dwell

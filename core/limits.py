@@ -1,5 +1,6 @@
 """Limits, and the one way in which a figure is compared with them."""
 
+import math
 from collections.abc import Collection
 
 DIGITS = 6  # so that 30.1 − 30.0 meets a limit of 0.1
@@ -42,4 +43,5 @@ def spread(values: Collection[float]) -> float:
 
 
 def mean(values: Collection[float]) -> float:
-    return sum(value / len(values) for value in values)
+    total = sum(values)
+    return total / len(values) if math.isfinite(total) else sum(value / len(values) for value in values)

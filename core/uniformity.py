@@ -11,7 +11,7 @@ from planckd.core.limits import DIGITS, MIN_GOOD_FRACTION, default_limit, mean, 
 from planckd.core.readings import RANGE_FAULTS, Reading
 from planckd.core.rules import Position, SourceRules
 from planckd.core.stability import REASONS, compare, is_off_setpoint
-from planckd.core.window import Tally
+from planckd.core.tally import Tally
 
 POSITIONS: tuple[Position, ...] = ("center", "top", "bottom", "left", "right")
 Wiring = dict[str, list[tuple[Position, str]]]  # by instrument: each position that it reads, and on which channel

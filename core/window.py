@@ -1,89 +1,17 @@
 """The sliding window: a sample per tick, and sums that stand for the readings between ticks."""
 
 from collections.abc import Iterator
-from math import inf, isfinite, sqrt
+from functools import cached_property
+from math import inf
 
 from msgspec import Struct, field
 
 from planckd.core.limits import DIGITS
+from planckd.core.tally import SlidingTotal, Tally
 
 BLOCK = 10.0  # seconds; means this short show an oscillation that hides between the samples
 MAX_EMPTY_TICKS = 1000  # a longer run of windows without any sample is skipped, so a jump in time costs little
 MAX_SPAN = 1e12  # seconds from the first tick; much further, and a float can't tell one tick from the next
-
-
-class Tally(Struct, array_like=True, gc=False):
-    """Sums over some polls. v is a value less the first, and t the time from the tick, which keeps them precise."""
-
-    polls: int = 0
-    good: int = 0
-    spoiled: bool = False  # by a range fault
-    first: float = 0.0
-    low: float = inf
-    high: float = -inf
-    v: float = 0.0
-    vv: float = 0.0
-    t: float = 0.0
-    tt: float = 0.0
-    tv: float = 0.0
-    block_low: float = inf
-    block_high: float = -inf
-
-    def add(self, t: float, value: float | None, range_fault: bool) -> None:
-        self.polls += 1
-        if value is None:
-            self.spoiled |= range_fault
-            return
-        if not self.good:
-            self.first = value
-        if value < self.low:
-            self.low = value
-        if value > self.high:
-            self.high = value
-        v = value - self.first
-        self.good += 1
-        self.v += v
-        self.vv += v * v
-        self.t += t
-        self.tt += t * t
-        self.tv += t * v
-
-    def merge(self, other: "Tally", dt: float) -> None:
-        """Take in a tally whose tick is `dt` after this one's."""
-        self.polls += other.polls
-        self.spoiled |= other.spoiled
-        self.block_low, self.block_high = min(self.block_low, other.block_low), max(self.block_high, other.block_high)
-        if not (n := other.good):
-            return
-        if not self.good:
-            self.first = other.first
-        dv = other.first - self.first
-        self.good += n
-        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
-        self.v += other.v + n * dv
-        self.vv += other.vv + dv * (2 * other.v + n * dv)
-        self.t += other.t + n * dt
-        self.tt += other.tt + dt * (2 * other.t + n * dt)
-        self.tv += other.tv + dt * other.v + dv * other.t + n * dt * dv
-
-    @property
-    def mean(self) -> float:
-        return self.first + self.v / self.good
-
-    @property
-    def std(self) -> float | None:
-        if self.good < 2:
-            return None
-        variance = (self.vv - self.v * self.v / self.good) / (self.good - 1)
-        return sqrt(max(variance, 0.0)) if isfinite(variance) else None
-
-    @property
-    def slope(self) -> float | None:
-        """Of the least-squares line, in °C/min."""
-        if self.good < 2 or (sxx := self.tt - self.t * self.t / self.good) < 1e-9:
-            return None
-        slope = 60 * (self.tv - self.t * self.v / self.good) / sxx
-        return slope if isfinite(slope) else None
 
 
 class Tick(Struct, array_like=True, gc=False):
@@ -92,7 +20,7 @@ class Tick(Struct, array_like=True, gc=False):
     edge: Tally | None  # those at its very instant: all that a window starting here holds of `span`
 
 
-class Window(Struct):
+class Window(Struct, dict=True):
     """Times inside are seconds from `origin`, rounded, so that a tie is a tie."""
 
     origin: float
@@ -156,21 +84,26 @@ class Window(Struct):
 
     def total(self) -> Tally:
         """Of every poll from the first tick to the last."""
-        total = Tally(spoiled=self.span.spoiled)  # a fault seen just after the last tick must not let it pass
-        if edge := self.ticks[0].edge:
-            total.merge(edge, 0.0)
-        for k in range(1, len(self.ticks)):
-            if (span := self.ticks[k].span).polls:
-                total.merge(span, k * self.interval)
+        total = self._spans.total(self.ticks[0].edge)
+        total.spoiled |= self.span.spoiled  # a fault seen just after the last tick must not let it pass
         return total
+
+    @cached_property
+    def _spans(self) -> SlidingTotal:
+        """Of every tick but the first. It follows from `ticks`, so a snapshot leaves it out."""
+        return SlidingTotal(self.interval, (tick.span for tick in self.ticks[1:]))
 
     def _earlier_sample(self) -> float | None:
         return self.last if round(self.open - self.last_at, DIGITS) <= self.interval / 2 else None
 
     def _close(self, sample: float | None) -> float:
         at = self.origin + self.open
+        if self.ticks:
+            self._spans.push(self.span)
         self.ticks.append(Tick(sample, self.span, self.edge))
-        del self.ticks[: -self.size]
+        if len(self.ticks) > self.size:
+            del self.ticks[0]
+            self._spans.drop_oldest()
         self.gaps = self.gaps + 1 if sample is None else 0
         self.span, self.edge, self.ahead = self.ahead, None, Tally()
         self._open(self.index + 1)

@@ -4,6 +4,7 @@ import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from planckd.core.drift import MAX_LONG_TERM
 from planckd.core.errors import InputError
@@ -43,6 +44,13 @@ def test_a_resume_opens_pending_and_passes_at_the_next_tick():
     assert [event.verdict for event in rig.run(10)] == ["pass", "pass"]
 
 
+def but_for_rounding(event):
+    """A restored window adds its sums in another order, which shows in their last bits."""
+    if not isinstance(event, Stability):
+        return event
+    return replace(event, **{key: pytest.approx(getattr(event, key), abs=1e-9) for key in ("std", "slope")})
+
+
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.lists(st.sampled_from([80.0, 80.0, 80.05, 80.4, Fault.TIMEOUT]), min_size=7, max_size=7), st.integers(1, 120))
 def test_a_resume_changes_no_later_tick(values, moment):
@@ -51,7 +59,7 @@ def test_a_resume_changes_no_later_tick(values, moment):
         each.run(moment, ir=lambda now: values[int(now) % 7])
     rig.reboot(resume=True)
     expected, found = ([e for e in each.run(150) if e.at > 30] for each in (control, rig))
-    assert found == expected
+    assert found == list(map(but_for_rounding, expected))
 
 
 @pytest.mark.parametrize(
