@@ -12,7 +12,7 @@ PARTS = {part.__name__: part for part in (*_PARTS, cavity.cavity)}
 
 
 @click.command()
-@click.option("--seconds", default=30, show_default=True, help="How long each program is watched.")
+@click.option("--seconds", default=10, show_default=True, help="How long each program is watched.")
 @click.argument("names", nargs=-1, type=click.Choice(list(PARTS)))
 def main(seconds, names):
     """Run the benchmarks named, or all of them."""

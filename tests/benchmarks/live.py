@@ -2,16 +2,20 @@
 
 import json
 import time
+from collections import defaultdict
 from contextlib import ExitStack
 from functools import partial
+from itertools import product
+from statistics import mean, median
 
 from benchmarks import programs
-from benchmarks.rig import Rig
+from benchmarks.rig import Figures, Rig
 from planckd.core.durations import Duration
 from planckd.core.judge import Judge
 from planckd.core.readings import Reading
 from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
 
+ROUNDS = 3
 INFLUX = "planckd with InfluxDB"
 RIVALS = {"bare loop": programs.bare_loop, "collectd": programs.collectd, "modpoll": programs.modpoll}
 
@@ -23,13 +27,21 @@ def run(setup, period, seconds, *, influxdb=False, **options):
         return rig.measure(program, period / options.get("speed", 1), seconds, options.get("units", 16))
 
 
+def _typical(runs):
+    """The median of each figure, but the polls of all the runs."""
+    return Figures(*map(median, zip(*runs, strict=True)))._replace(polls=mean(each.polls for each in runs))
+
+
 def gateways(seconds):
     """CPU, memory and latency of each program in turn."""
-    fast, slow = {}, {}
+    setups = {**RIVALS, "planckd": programs.planckd, INFLUX: programs.planckd}
+    runs = defaultdict(list)
+    for _, period, name in product(range(ROUNDS), (0.1, 1), setups):  # by turns, since a machine's speed wanders
+        runs[name, period].append(run(setups[name], period, seconds, influxdb=name == INFLUX))
+    fast, slow = ({name: _typical(runs[name, period]) for name in setups} for period in (0.1, 1))
     yield f"{'':22}{'µs/value':>9}{'CPU, 1 Hz':>11}{'RSS MiB':>9}{'polls':>10}{'latency, 10 Hz':>16}{'1 Hz':>9}"
-    for name, setup in {**RIVALS, "planckd": programs.planckd, INFLUX: programs.planckd}.items():
-        fast[name] = ten = run(setup, 0.1, seconds, influxdb=name == INFLUX)
-        slow[name] = one = run(setup, 1, seconds, influxdb=name == INFLUX)
+    for name in setups:
+        ten, one = fast[name], slow[name]
         yield (
             f"{name:22}{ten.cpu_per_value:9.1f}{one.cpu_percent:9.2f} %{ten.rss:9.1f}{100 * ten.polls:8.2f} %"
             f"{ten.latency:13.2f} ms{one.latency:6.2f} ms"
@@ -44,7 +56,7 @@ def gateways(seconds):
 def writes(seconds):
     """Bytes sent to the disk at 1 Hz, with everything run 40 times as fast."""
     for commit in (5, 30):
-        figures = run(programs.planckd, 1, 2 * seconds, speed=40, commit=commit)
+        figures = run(programs.planckd, 1, 4 * seconds, speed=40, commit=commit)
         daily = figures.written * 86_400 / 40 / 1e6
         yield f"commit every {commit} s: {daily:.0f} MB a day ({100 * figures.polls:.1f} % of polls made)"
 
@@ -57,7 +69,7 @@ def growth(seconds):
         f"({many.cpu_percent / few.cpu_percent:.1f} ×), {few.rss:.0f} and {many.rss:.0f} MiB, "
         f"{100 * many.polls:.2f} % of polls made"
     )
-    short, long = (min(_judging(window) for _ in range(5)) for window in (600, 6000))
+    short, long = map(min, zip(*((_judging(600), _judging(6000)) for _ in range(15)), strict=True))
     yield f"10 and 100 min windows at 1 Hz: {short:.2f} and {long:.2f} µs a reading ({long / short:.2f} ×)"
 
 
