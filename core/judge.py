@@ -1,5 +1,6 @@
 """The judge of one source: readings, commands and time go in, and events come out."""
 
+from collections.abc import Sequence
 from math import inf, isfinite
 
 from msgspec.structs import replace
@@ -128,6 +129,15 @@ class Judge:
         if source.window:
             events += ticks.assess(source, source.window, source.window.advance(now))
         return events if source.window else events + source.heartbeat(now)
+
+    def replay(self, times: Sequence[float], values: Sequence[float]) -> list[Event]:
+        """Of a log: as `observe` for each of some good readings, but those between two ticks go in at once."""
+        source, done = self._source, 0
+        events: list[Event] = []
+        while done < len(times):
+            events += self.observe(Reading(self._instrument, times[done], {self._channel: values[done]}, {}))
+            done = source.window.add_until_tick(times, values, done + 1) if source.window else done + 1
+        return events
 
     def finish(self) -> list[Event]:
         """At the end of a log: the last tick, if only faults followed it and it still waits for a nearer sample."""

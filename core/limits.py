@@ -19,7 +19,7 @@ def default_max_offset(t: float) -> float:
 
 def within(value: float, limit: float) -> bool:
     """Equality passes."""
-    return round(value, DIGITS) <= round(limit, DIGITS)
+    return value <= limit or round(value, DIGITS) <= round(limit, DIGITS)
 
 
 def shown(value: float, limit: float) -> float:

@@ -1,7 +1,8 @@
 """Sums that stand for any number of polls, and a total of them that slides."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import inf, isfinite, sqrt
+from operator import mul
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -42,6 +43,19 @@ class Tally(Struct, array_like=True, gc=False):
         self.t += t
         self.tt += t * t
         self.tv += t * v
+
+    def extend(self, ts: Sequence[float], values: Sequence[float]) -> None:
+        """As `add` for each of some good polls."""
+        if not self.good:
+            self.first = values[0]
+        first = self.first
+        vs = [value - first for value in values]
+        self.polls += len(vs)
+        self.good += len(vs)
+        self.low, self.high = min(self.low, min(values)), max(self.high, max(values))
+        self.v, self.vv = sum(vs, self.v), sum(map(mul, vs, vs), self.vv)
+        self.t, self.tt = sum(ts, self.t), sum(map(mul, ts, ts), self.tt)
+        self.tv = sum(map(mul, ts, vs), self.tv)
 
     def merge(self, other: "Tally", dt: float) -> None:
         """Take in a tally whose tick is `dt` after this one's."""

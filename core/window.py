@@ -1,6 +1,7 @@
 """The sliding window: a sample per tick, and sums that stand for the readings between ticks."""
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from math import inf
 
@@ -12,6 +13,7 @@ from planckd.core.tally import SlidingTotal, Tally
 BLOCK = 10.0  # seconds; means this short show an oscillation that hides between the samples
 MAX_EMPTY_TICKS = 1000  # a longer run of windows without any sample is skipped, so a jump in time costs little
 MAX_SPAN = 1e12  # seconds from the first tick; much further, and a float can't tell one tick from the next
+_GRAIN = 10.0**-DIGITS  # of a rounded time
 
 
 class Tick(Struct, array_like=True, gc=False):
@@ -72,6 +74,27 @@ class Window(Struct, dict=True):
             if value is not None:
                 yield self._close(value)
 
+    def add_until_tick(self, times: Sequence[float], values: Sequence[float], start: int) -> int:
+        """As `add` for the good polls from `start` that come before the open tick. Gives the index of the next."""
+        origin, tick = self.origin, self.origin + self.open
+        stop = bisect_left(times, tick - 2 * _GRAIN, start)
+        if stop == start:
+            return start
+        self.span.extend([at - tick for at in times[start:stop]], values[start:stop])
+        newest = stop - 1
+        if (x := round(times[newest] - origin, DIGITS)) > self.last_at:
+            while newest > start and round(times[newest - 1] - origin, DIGITS) == x:  # the first of a tie counts
+                newest -= 1
+            self.last, self.last_at = values[newest], x
+        while True:
+            end = bisect_left(times, origin + self.block_end - _GRAIN / 2, start, stop)
+            self.block_sum = sum(values[start:end], self.block_sum)
+            self.block_count += end - start
+            if end == stop:
+                return stop
+            start = end
+            self._end_block(max(times[end] - origin + _GRAIN / 2, self.block_end))
+
     def advance(self, now: float) -> Iterator[float]:
         while now >= self.due and now - self.origin >= self.open:
             yield self._close(self._earlier_sample())
@@ -119,5 +142,8 @@ class Window(Struct, dict=True):
     def _end_block(self, x: float) -> None:
         if self.block_count:
             mean, span = self.block_sum / self.block_count, self.span
-            span.block_low, span.block_high = min(span.block_low, mean), max(span.block_high, mean)
+            if mean < span.block_low:
+                span.block_low = mean
+            if mean > span.block_high:
+                span.block_high = mean
         self.block_end, self.block_sum, self.block_count = (x // BLOCK + 1) * BLOCK, 0.0, 0

@@ -1,8 +1,11 @@
 """Plays a log to the daemon's judge, and keeps the windows that come back."""
 
 import tempfile
+from bisect import bisect_right
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
 
 import msgspec
 
@@ -15,6 +18,7 @@ from planckd.core.readings import Fault, Reading
 from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
 
 MAX_SPAN = 100 * 365.25 * 86400  # much further, and a float can no longer tell ticks apart
+_BLOCK = 256  # rows judged at a time
 _FIGURES = ("value", "limit", "verdict", "reason", "mean", "range", "std", "slope", "oscillating")
 
 
@@ -36,29 +40,33 @@ class Analysis:
         )
         self._judge = Judge("log", source, drift=False)
 
-    def run(self, entries: Iterable[Entry]) -> None:
-        observe = self._judge.observe
-        origin, previous = None, None
-        for line, at, value in entries:
-            if origin is None:
-                origin = at
-            elif at - origin > MAX_SPAN:
-                raise InputError(f"line {line}: the time is over 100 years after the start; mend or delete the line")
-            self.rows += 1
-            self._repeats += at == previous
-            previous = at
-            if isinstance(value, Fault):
-                self.faults[value] += 1
-                self.first_fault = self.first_fault or line
-                events = observe(Reading("log", at - origin, {}, {"value": value}))
-            else:
-                events = observe(Reading("log", at - origin, {"value": value}, {}))
-            if events:
-                self._keep(events)
+    def run(self, entries: Iterator[Entry]) -> None:
+        origin = previous = None
+        while block := list(islice(entries, _BLOCK)):
+            lines, times, values = zip(*block, strict=True)
+            origin = times[0] if origin is None else origin
+            if (late := bisect_right(times, origin + MAX_SPAN)) < len(times):
+                raise InputError(
+                    f"line {lines[late]}: the time is over 100 years after the start; mend or delete the line"
+                )
+            self.rows += len(block)
+            self._repeats += len(times) - len(set(times)) + (times[0] == previous)
+            previous = times[-1]
+            self._play(lines, [at - origin for at in times], values)
         if origin is None or previous is None:
             raise InputError("has no whole row of data")
         self.duration = round(previous - origin, 6)
         self._keep(self._judge.finish())
+
+    def _play(self, lines: Sequence[int], times: Sequence[float], values: Sequence[Any]) -> None:
+        start = 0
+        for index in [index for index, value in enumerate(values) if type(value) is Fault]:
+            self._keep(self._judge.replay(times[start:index], values[start:index]))
+            self._keep(self._judge.observe(Reading("log", times[index], {}, {"value": values[index]})))
+            self.faults[values[index]] += 1
+            self.first_fault = self.first_fault or lines[index]
+            start = index + 1
+        self._keep(self._judge.replay(times[start:], values[start:]))
 
     def _keep(self, events: list[Event]) -> None:
         for event in events:

@@ -6,8 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from planckd.adapters.logs.layout import is_datum
@@ -56,7 +55,7 @@ class Delimited:
         return self._position / max(self._size, 1)
 
     def rows(self) -> Iterator[Row]:
-        reader = csv.reader(self._lines(), delimiter=self._separator, skipinitialspace=True)
+        reader = csv.reader(chain.from_iterable(self._blocks()), delimiter=self._separator, skipinitialspace=True)
         swallowed_row = re.compile(rf"\n[^\n\d]*\d[^\n]*?{re.escape(self._separator)}")
         line = 1
         try:
@@ -70,17 +69,19 @@ class Delimited:
         except csv.Error:
             raise InputError(f'line {line} opens a quotation (") that runs over later rows; close it') from None
 
-    def _lines(self) -> Iterator[str]:
+    def _blocks(self) -> Iterator[list[str]]:
+        """Of lines. A last line without an end comes alone, so that `cut` holds for it only."""
+        count = 0
         with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as file:
             try:
-                for number, line in enumerate(iter(partial(file.readline, MAX_LINE + 1), ""), 1):
-                    self.cut = line[-1] != "\n"
-                    if self.cut and len(line) > MAX_LINE:
-                        raise InputError(f"line {number} is longer than {MAX_LINE} characters")
-                    if number & 1023 == 1:
-                        self._position = raw.tell()
-                        line = line.lstrip("\ufeff")
-                    yield line
+                while text := file.read(MAX_LINE // 4) + file.readline(MAX_LINE + 1):
+                    *lines, last = io.StringIO(text if count else text.lstrip("\ufeff") or "\n")
+                    count, self._position, self.cut = count + len(lines) + 1, raw.tell(), False
+                    yield lines
+                    if len(last.rstrip("\n")) > MAX_LINE:
+                        raise InputError(f"line {count} is longer than {MAX_LINE} characters")
+                    self.cut = last[-1] != "\n"
+                    yield [last]
             finally:
                 self.cut = False
 

@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import dropwhile, islice, pairwise
 from pathlib import Path
 
@@ -138,7 +139,8 @@ class Log:
 
     def _read(self) -> Iterator[Entry]:
         layout, table = self._layout, self.table
-        read_time, read_value = self._clock.read, Values(self._decimal, self.unit, self._options.range).read
+        read_time = self._clock.read
+        read_value = lru_cache(256)(Values(self._decimal, self.unit, self._options.range).read)  # a steady log repeats
         value, units, width = layout.value, layout.unit_column, self._width
         time = layout.time[0] if len(layout.time) == 1 else None
         usual = width if max(value, *layout.time) < width <= (len(layout.names) or width) else -1

@@ -26,6 +26,7 @@ _UNIT_WORDS = {
 }
 _ELAPSED = re.compile(r"elapsed|relative|duration|runtime|uptime|经过|相对|运行|耗时|用时|时长", re.IGNORECASE)
 _HHMMSS = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
+_WHOLE_SECONDS = {f"{second:02}": float(second) for second in range(60)}
 
 
 class Clock(Protocol):
@@ -121,10 +122,10 @@ class Calendar:
     def read(self, text: str) -> float | None:
         if text.startswith(self._prefix) and text.endswith(self._suffix):
             try:
-                second = float(text[self._field].replace(",", "."))
+                second = _WHOLE_SECONDS.get(digits := text[self._field]) or float(digits.replace(",", "."))
             except ValueError:
                 second = -1
-            if 0 <= second < 60:
+            if 0.0 <= second < 60.0:
                 return self._minute + second
         stamp = stamps.parse(_HHMMSS.sub(r"\1:\2:\3", text) if self._compact else text)
         if stamp and stamp.seconds is None and (self._last is None or not 3600 < self._last < DAY - 3600):
@@ -147,7 +148,7 @@ class Calendar:
         field = re.search(r"\d:\d\d:(\d\d(?:[.,]\d+)?)(?![\d:.,])", text)
         if field and stamp.second == (second := float(field[1].replace(",", "."))):
             self._prefix, self._suffix = text[: field.start(1)], text[field.end(1) :]
-            self._field, self._minute = slice(field.start(1), -len(self._suffix) or None), round(at - second)
+            self._field, self._minute = slice(field.start(1), -len(self._suffix) or None), round(at - second, 0)
         else:
             self._prefix = "\n"
         return at

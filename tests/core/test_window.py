@@ -1,10 +1,12 @@
 import statistics
 from datetime import UTC, datetime
+from itertools import accumulate, groupby
 from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from planckd.core.events import Stability
 from planckd.core.judge import Judge
@@ -133,3 +135,31 @@ def test_a_tick_decided_by_a_range_fault_does_not_pass():
     rows = [(t, 80.0) for t in range(60)]
     assert offline([*rows, (62, Fault.TIMEOUT)])[-1].verdict == "pass"
     assert offline([*rows, (62, Fault.OVER_RANGE)])[-1].reason == "range-fault"
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    st.sampled_from([0.0, 0.1, 3e8 + 0.3]),
+    st.sampled_from([(30, 10, 0), (0.9, 0.3, 0), (120, 60, 0), (70, 35, 12)]),
+    st.lists(
+        st.tuples(st.sampled_from([0, 1e-6, 0.1, 0.1, 0.2, 1, 2.5, 5, 9.999999, 10, 35]), st.integers(-1, 20)),
+        min_size=20,
+        max_size=120,
+    ),
+)
+def test_replaying_a_series_is_observing_each_reading(origin, durations, steps):
+    times = [origin + round(at, 6) for at in accumulate(step for step, _ in steps)]
+    rows = [(at, 500 + n / 20 if n >= 0 else Fault.TIMEOUT) for at, (_, n) in zip(times, steps, strict=True)]
+    options = dict(zip(("window", "interval", "settle"), durations, strict=True))
+    judge, events = Judge("log", rules(**options), drift=False), []
+    for faulty, run in groupby(rows, lambda row: row[1] is Fault.TIMEOUT):
+        if faulty:
+            events += [event for at, fault in run for event in judge.observe(reading("ir", at, temperature=fault))]
+        else:
+            events += judge.replay(*zip(*run, strict=True))
+    replayed = [event for event in only(Stability, events + judge.finish()) if event.samples]
+
+    for fast, slow in zip(replayed, offline(rows, **options), strict=True):
+        assert replace(fast, std=None, slope=None) == replace(slow, std=None, slope=None)
+        for figure, expected in (fast.std, slow.std), (fast.slope, slow.slope):
+            assert figure == (None if expected is None else pytest.approx(expected, rel=1e-4, abs=1e-3))
