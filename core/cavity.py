@@ -22,6 +22,8 @@ MIN_BATCHES = 100  # whose scatter gives the standard error, itself then known t
 MAX_BATCH = 10_000  # rays in memory at once
 MAX_RAYS = 10_000_000
 MIN_EMISSIVITY = 0.1  # which bounds a path at 197 strikes
+FAINT = 0.01  # of a ray's weight; below it, ever fewer rays stand for the rest
+FEWEST = 20  # that are left to stand for a batch
 NEGLIGIBLE = 1e-9  # of a ray's weight, where its path is cut short
 
 
@@ -126,33 +128,38 @@ def effective_emissivity(
         raise ValueError("the spot must fit in the opening")
     emissivity = np.array([wall.emissivity for wall in walls])
     radiance = np.array([np.ones(NODES) if wall.radiance is None else wall.radiance for wall in walls])
-    strikes = math.ceil(math.log(NEGLIGIBLE) / math.log(max(1 - emissivity.min(), NEGLIGIBLE)))
+    reflectance = max(1 - float(emissivity.min()), NEGLIGIBLE)
     random = np.random.Generator(np.random.PCG64(seed))
     batches = max(MIN_BATCHES, math.ceil(rays / MAX_BATCH))
     means = np.zeros((batches, len(walls)))
     for batch in range(batches):
         size = (rays + batch) // batches
-        for k, depths in enumerate(_trace(shape, spot, specular, size, strikes, random)):
-            seen = (radiance * _share(1 - depths / shape.length)).sum(axis=1)
-            means[batch] += emissivity * (1 - emissivity) ** k * seen / size
+        for k, (depths, share) in enumerate(_trace(shape, spot, specular, size, reflectance, random)):
+            seen = (radiance * _split(1 - depths / shape.length)).sum(axis=1)
+            means[batch] += emissivity * (1 - emissivity) ** k * seen * share
     # Where hardly a ray escapes the batches agree, but the result is no surer than one ray's worth.
     errors = np.maximum(means.std(axis=0, ddof=1) / math.sqrt(batches), (1 - emissivity) / rays)
     return [Estimate(float(value), float(error)) for value, error in zip(means.mean(axis=0), errors, strict=True)]
 
 
 def _trace(
-    shape: Shape, spot: float, specular: float, rays: int, strikes: int, random: np.random.Generator
-) -> Iterator[Array]:
-    """For each strike in turn, the depths at which the rays that are still inside meet the wall."""
+    shape: Shape, spot: float, specular: float, rays: int, reflectance: float, random: np.random.Generator
+) -> Iterator[tuple[Array, float]]:
+    """For each strike in turn: the depths at which rays meet the wall, and each ray's share of the batch."""
     point, direction = np.zeros((3, rays)), np.zeros((3, rays))
     point[0] = spot / 2 * np.sqrt(random.random(rays))  # by symmetry, one radius stands for the whole spot
     direction[2] = 1
-    for _ in range(strikes):
+    share = 1 / rays
+    for k in range(math.ceil(math.log(NEGLIGIBLE) / math.log(reflectance))):
+        # The rays are in no order, so the first of them are a fair sample.
+        if (enough := max(math.ceil(rays * reflectance**k / FAINT), FEWEST)) < point.shape[1]:
+            share *= point.shape[1] / enough
+            point, direction = point[:, :enough], direction[:, :enough]
         point, normal, wall = shape.strike(point, direction)
         point, normal, direction = (each.compress(wall, axis=1) for each in (point, normal, direction))
         if not (left := point.shape[1]):
             return
-        yield point[2]
+        yield point[2], share
         # A normal plus a uniform point of the unit sphere is distributed by Lambert's cosine law.
         diffuse = _unit(normal + _on_sphere(left, random))
         if specular:
@@ -162,7 +169,7 @@ def _trace(
             direction = diffuse
 
 
-def _share(fractions: Array) -> Array:
+def _split(fractions: Array) -> Array:
     """Divides each strike between its two nodes, which interpolates a table linearly."""
     place = np.clip(fractions, 0, 1) * (NODES - 1)
     node = np.minimum(place.astype(np.intp), NODES - 2)

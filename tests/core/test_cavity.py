@@ -37,6 +37,13 @@ def test_the_standard_error_is_the_scatter_about_the_formula():
     assert statistics.mean(error for _, error in runs) == pytest.approx(exact, rel=0.03)
 
 
+def test_thinning_the_faint_rays_adds_no_bias(monkeypatch):
+    monkeypatch.setattr("planckd.core.cavity.FAINT", 1.0)  # from the first reflection on
+    value, error = trace(Sphere(0.3), 0.5, rays=1_000_000)
+    assert error < 3e-4
+    assert value == pytest.approx(sphere_formula(0.5, 0.3), abs=3 * error)
+
+
 def zonal(shape, emissivity, spot, radiance, zones=200):
     """The radiosity equation over rings, with no rays: every view factor follows from that of coaxial discs."""
     radius = shape.diameter / 2
