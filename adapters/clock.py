@@ -45,3 +45,12 @@ def rfc3339(time_ns: int) -> str:
 def to_ns(moment: datetime) -> int:
     """A time with no zone is local."""
     return ((moment if moment.tzinfo else moment.astimezone()) - _EPOCH) // timedelta(microseconds=1) * 1000
+
+
+def local_time(text: str) -> str:
+    """A run's time for people: to the second, in this computer's zone. Any other text stays as it is."""
+    try:
+        moment = datetime.fromisoformat(text)
+        return f"{moment.astimezone():%Y-%m-%d %H:%M:%S %z}" if moment.tzinfo else text
+    except (ValueError, OverflowError):
+        return text

@@ -8,7 +8,7 @@ import msgspec
 import structlog
 from msgspec import Meta, Struct, field
 
-from planckd.adapters.runs import write_atomically
+from planckd.adapters.saving import write_atomically
 from planckd.core.errors import OperationError
 from planckd.core.lamps import RAMP_RATE
 from planckd.core.ramp import SLOWEST

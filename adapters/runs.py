@@ -1,18 +1,16 @@
-"""Plans as text, and what live runs leave in the data directory: their state, and their records."""
+"""What live runs leave in the data directory: their state, and their records."""
 
 import contextlib
 import datetime
-import os
 import re
-import tomllib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 from msgspec import Struct, field
 
-from planckd.adapters.documents import MAX_DEPTH, convert, read_text, suggest
-from planckd.core.durations import Duration, spell
+from planckd.adapters.documents import convert, suggest
+from planckd.adapters.saving import spelled, to_toml, write_atomically
 from planckd.core.errors import InputError, OperationError
 from planckd.core.records import Answer, Note, Record
 from planckd.core.script import Log
@@ -20,7 +18,6 @@ from planckd.core.steps import BenchFacts
 
 _ID = re.compile(r"[0-9]{8}-[0-9]{3,9}")
 _RECORD = re.compile(rf"({_ID.pattern})(?:-r([0-9]{{1,9}}))?")
-_PLAN_NAME = re.compile(r"\w[\w .()-]{0,99}")
 
 
 class RunState(Struct, kw_only=True):
@@ -52,102 +49,6 @@ class RunState(Struct, kw_only=True):
     log: Log = field(default_factory=Log)
 
 
-def local_time(time: str) -> str:
-    """A run's time for people: to the second, in this computer's zone. Any other text stays as it is."""
-    try:
-        moment = datetime.datetime.fromisoformat(time)
-        return f"{moment.astimezone():%Y-%m-%d %H:%M:%S %z}" if moment.tzinfo else time
-    except (ValueError, OverflowError):
-        return time
-
-
-def _spelled(value: object) -> object:
-    if isinstance(value, Duration):
-        return spell(value)
-    if isinstance(value, float):  # numpy's
-        return float(value)
-    raise TypeError(f"{type(value).__name__} can't be stored")
-
-
-def _without_none(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _without_none(value) for key, value in data.items() if value is not None}
-    return [_without_none(each) for each in data] if isinstance(data, list | tuple) else data
-
-
-def to_toml(document: object) -> str:
-    import tomli_w
-
-    kept = datetime.date, datetime.datetime, datetime.time
-    data = msgspec.to_builtins(document, builtin_types=kept, str_keys=True, enc_hook=_spelled)
-    return tomli_w.dumps(_without_none(data))
-
-
-def from_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.removeprefix("\ufeff"))
-    except RecursionError:
-        raise InputError(f"plan: is nested deeper than the limit of {MAX_DEPTH}") from None
-    except ValueError as error:
-        raise InputError(f"plan: isn't valid TOML: {error}") from None
-
-
-def override(data: dict[str, Any], key: str, value: object) -> None:
-    """Sets a key such as `device.serial` or `thermometers[2].serial`, counting from 1."""
-    if not re.fullmatch(r"[\w-]+(\.[\w-]+|\[[1-9][0-9]{0,3}\]){0,8}", key):
-        raise InputError(f"set: {key!r:.100} is not a key; write it as in device.serial or thermometers[1].serial")
-    *path, last = [int(index) - 1 if index else name for name, index in re.findall(r"([\w-]+)|\[(\d+)\]", key)]
-    table: Any = data
-    try:
-        for part in path:
-            table = table.setdefault(part, {}) if isinstance(part, str) else table[part]
-        if isinstance(last, int) != isinstance(table, list):
-            raise TypeError
-        table[last] = value
-    except (AttributeError, LookupError, TypeError):
-        raise InputError(f"set: the plan has no place for {key:.100}") from None
-
-
-def plan_names(folder: Path) -> list[str]:
-    """Only files that really lie in the folder: a link may not lead out of it."""
-    paths = sorted(folder.glob("*.toml"))
-    inside = [path for path in paths if path.is_file() and path.resolve().parent == folder.resolve()]
-    return [path.stem for path in inside if _PLAN_NAME.fullmatch(path.stem)]
-
-
-def plan_text(folder: Path, name: str) -> str:
-    name, known = name.removesuffix(".toml"), plan_names(folder)
-    if name not in known:
-        raise InputError(f"name: {name!r:.100} is not a plan in bench.plans_dir; {suggest(name, known)}")
-    return read_text(folder / f"{name}.toml")
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    partial = path.with_name(f".{path.name}.part")
-    try:
-        if not path.parent.exists():
-            path.parent.mkdir()
-            _flush(path.parent.parent)
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-        _flush(path.parent)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise OperationError(f"{path.name} can't be written: {error.strerror}") from None
-
-
-def _flush(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 class RunStore:
     """`runs/ID.json` is a run's state. `runs/ID.open` lists the sources that it may have left away from safety."""
 
@@ -165,7 +66,7 @@ class RunStore:
         return f"{prefix}{max(numbers, default=0) + 1:03d}"
 
     def save(self, run: RunState) -> None:
-        write_atomically(self._runs / f"{run.id}.json", msgspec.json.encode(run, enc_hook=_spelled))
+        write_atomically(self._runs / f"{run.id}.json", msgspec.json.encode(run, enc_hook=spelled))
 
     def load(self, run_id: str) -> RunState:
         path = self._runs / f"{run_id}.json"

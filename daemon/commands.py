@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import structlog
 
 from planckd.adapters.documents import suggest
-from planckd.adapters.runs import plan_text
+from planckd.adapters.plan_files import plan_text
 from planckd.core.errors import InputError, OperationError
 from planckd.core.events import Event
 from planckd.core.judge import Judge

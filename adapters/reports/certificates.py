@@ -12,10 +12,10 @@ from typing import Any, Literal
 import jinja2
 from markupsafe import Markup
 
+from planckd.adapters.clock import local_time
 from planckd.adapters.reports import plots
 from planckd.adapters.reports.evaluation import Evaluation, evaluate_text, finite_arithmetic
 from planckd.adapters.reports.pdf import to_pdf
-from planckd.adapters.runs import local_time
 from planckd.core import rounding
 from planckd.core.durations import spell
 from planckd.core.errors import OperationError

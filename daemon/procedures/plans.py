@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from planckd.adapters import runs
+from planckd.adapters import plan_files
 from planckd.adapters.documents import convert
+from planckd.adapters.saving import to_toml
 from planckd.core import procedures
 from planckd.core.conversions import Certificate
 from planckd.core.errors import InputError
@@ -27,12 +28,12 @@ class Loaded(NamedTuple):
 
 def load(text: str, overrides: Mapping[str, object] | None = None) -> Loaded:
     """Imports the procedure, which can take a second: the engine has another thread do this first."""
-    data = runs.from_toml(text)
+    data = plan_files.from_toml(text)
     for key, value in (overrides or {}).items():
-        runs.override(data, key, value)
+        plan_files.override(data, key, value)
     procedure = procedures.find(data.get("procedure"))
     plan = convert(data, procedure.plan)
-    return Loaded(runs.to_toml(data) if overrides else text, procedure, plan)
+    return Loaded(to_toml(data) if overrides else text, procedure, plan)
 
 
 def facts_of(config: Config) -> BenchFacts:
@@ -63,10 +64,10 @@ def supplies_of(loaded: Loaded) -> list[str]:
 
 def listing(config: Config) -> list[dict[str, Any]]:
     folder, plans = Path(config.bench.plans_dir), []
-    for name in runs.plan_names(folder)[:MAX_LISTED]:
+    for name in plan_files.plan_names(folder)[:MAX_LISTED]:
         entry: dict[str, Any] = {"name": name, "error": None}
         try:
-            loaded = load(runs.plan_text(folder, name))
+            loaded = load(plan_files.plan_text(folder, name))
             title = loaded.procedure.title
             entry |= {"procedure": loaded.plan.procedure, "title": title.en, "title_zh": title.zh}
             entry["sources"] = check(loaded, config)

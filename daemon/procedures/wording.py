@@ -1,6 +1,6 @@
 """The runner's codes in Chinese, and the notes that it leaves in a record."""
 
-from planckd.adapters.runs import local_time
+from planckd.adapters.clock import local_time
 from planckd.core.records import Note
 from planckd.core.steps import Point
 from planckd.core.words import Words
