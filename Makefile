@@ -4,17 +4,21 @@ DEBIAN_PACKAGES = mosquitto influxdb mbpoll chromium shellcheck systemd \
 	fonts-dejavu-core fonts-dejavu-extra fonts-wqy-microhei libpangoft2-1.0-0
 
 BIN = .venv/bin
-PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP = -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+
+# Modules are compiled when first imported. Unless that is kept, each of the tests' many processes does it again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: test bench soak demo lint types layers servers format clean
 
-test: .venv/.installed lint types layers servers
+test:
+	@$(MAKE) --no-print-directory --jobs 2 lint servers types layers
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
-bench: servers
+bench: .venv/.installed servers
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
 
-soak: servers
+soak: .venv/.installed servers
 	PYTHONPATH=tests $(BIN)/python -m soak $(ARGS)
 
 demo: .venv-demo/.installed
@@ -25,15 +29,15 @@ lint: .venv/.installed
 	$(BIN)/ruff format --check
 
 # mypy can't follow the package-dir mapping, so it is shown the three folders under one name.
-types: $(if $(wildcard $(BIN)/mypy),,.venv/.installed)
+types: .venv/.installed
 	@mkdir -p build/typing/planckd && for p in core adapters daemon; do ln -sfn ../../../$$p build/typing/planckd/$$p; done
 	MYPYPATH=build/typing $(BIN)/mypy -p planckd
 
 layers: .venv/.installed
 	$(BIN)/lint-imports
 
-servers: .venv/.installed
-	$(BIN)/python tests/support/debian.py $(DEBIAN_PACKAGES)
+servers:
+	$(PYTHON) tests/support/debian.py $(DEBIAN_PACKAGES)
 
 format: .venv/.installed
 	$(BIN)/ruff check --fix-only
@@ -44,9 +48,8 @@ clean:
 
 .venv/.installed: EXTRAS = demo,pdf,dev
 .venv-demo/.installed: EXTRAS = demo
-.venv-demo/.installed: PIP_FLAGS = --no-compile
 .venv/.installed .venv-demo/.installed: pyproject.toml constraints.txt
 	@echo "Installing planckd[$(EXTRAS)] into $(@D)"
 	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
-	@$(@D)/bin/python $(PIP) $(PIP_FLAGS) --editable ".[$(EXTRAS)]"
+	@$(@D)/bin/python $(PIP) --editable ".[$(EXTRAS)]"
 	@touch $@
