@@ -129,11 +129,11 @@ def effective_emissivity(
     emissivity = np.array([wall.emissivity for wall in walls])
     radiance = np.array([np.ones(NODES) if wall.radiance is None else wall.radiance for wall in walls])
     reflectance = max(1 - float(emissivity.min()), NEGLIGIBLE)
-    random = np.random.Generator(np.random.PCG64(seed))
     batches = max(MIN_BATCHES, math.ceil(rays / MAX_BATCH))
     means = np.zeros((batches, len(walls)))
     for batch in range(batches):
         size = (rays + batch) // batches
+        random = np.random.Generator(np.random.PCG64([seed, batch]))  # so that no coating alters a later batch's paths
         for k, (depths, share) in enumerate(_trace(shape, spot, specular, size, reflectance, random)):
             seen = (radiance * _split(1 - depths / shape.length)).sum(axis=1)
             means[batch] += emissivity * (1 - emissivity) ** k * seen * share
