@@ -1,10 +1,10 @@
 PYTHON ?= python3
 WORKERS ?= 6
 DEBIAN_PACKAGES = mosquitto influxdb mbpoll chromium shellcheck systemd \
-	fonts-dejavu-core fonts-dejavu-extra fonts-wqy-microhei libpangoft2-1.0-0
+	fonts-dejavu-core fonts-dejavu-extra fonts-wqy-microhei libpangoft2-1.0-0 libharfbuzz-subset0
 
 BIN = .venv/bin
-PIP = -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+PIP = -m pip install --quiet --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
 # Modules are compiled when first imported. Unless that is kept, each of the tests' many processes does it again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -48,8 +48,10 @@ clean:
 
 .venv/.installed: EXTRAS = demo,pdf,dev
 .venv-demo/.installed: EXTRAS = demo
+# The pip that comes with Python 3.11 is so slow that replacing it first saves time.
 .venv/.installed .venv-demo/.installed: pyproject.toml constraints.txt
 	@echo "Installing planckd[$(EXTRAS)] into $(@D)"
 	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python $(PIP) --upgrade pip
 	@$(@D)/bin/python $(PIP) --editable ".[$(EXTRAS)]"
 	@touch $@

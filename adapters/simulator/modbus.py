@@ -2,6 +2,7 @@
 
 import struct
 from abc import abstractmethod
+from functools import cache
 from typing import ClassVar
 
 from planckd.adapters.simulator.device import Device
@@ -19,10 +20,15 @@ class ModbusError(Exception):
 def crc(frame: bytes) -> bytes:
     value = 0xFFFF
     for byte in frame:
-        value ^= byte
-        for _ in range(8):
-            value = value >> 1 ^ 0xA001 if value & 1 else value >> 1
+        value = value >> 8 ^ _divided((value ^ byte) & 0xFF)
     return value.to_bytes(2, "little")
+
+
+@cache
+def _divided(value: int) -> int:
+    for _ in range(8):
+        value = value >> 1 ^ 0xA001 if value & 1 else value >> 1
+    return value
 
 
 def _rtu_length(heard: bytearray) -> int:

@@ -1,7 +1,6 @@
 """How each program is set to the load, and how its messages are read."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -86,13 +85,10 @@ QoS 1
 </Publish>
 </Plugin>
 """)
-    libraries = [
-        debian.environment(each)["LD_LIBRARY_PATH"] for each in ("collectd-core", "libmodbus5", "libmosquitto1")
-    ]
     return Program(
         [debian.program("collectd-core", "collectd"), "-f", "-C", folder / "collectd.conf"],
         lambda topic, payload: float(payload.rstrip(b"\0").split(b":")[1]) if topic.endswith("count") else None,
-        os.environ | {"LD_LIBRARY_PATH": os.pathsep.join(libraries)},
+        debian.environment("collectd-core", "libmodbus5", "libmosquitto1"),
     )
 
 

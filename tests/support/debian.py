@@ -43,9 +43,10 @@ def program(package: str, name: str | None = None) -> str:
     return path
 
 
-def environment(package: str) -> dict[str, str]:
+def environment(*packages: str) -> dict[str, str]:
     """This process's environment, with the unpacked shared libraries added."""
-    libraries = _folders(package, "usr/lib/*-linux-*", "lib/*-linux-*", "usr/lib", "usr/lib/*-linux-*/pulseaudio")
+    patterns = "usr/lib/*-linux-*", "lib/*-linux-*", "usr/lib", "usr/lib/*-linux-*/pulseaudio"
+    libraries = [folder for package in packages for folder in _folders(package, *patterns)]
     inherited = filter(None, [os.environ.get("LD_LIBRARY_PATH")])
     return os.environ | {"LD_LIBRARY_PATH": os.pathsep.join([*libraries, *inherited])}
 

@@ -23,7 +23,7 @@ from support import debian
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT.parent / "shared" / "records"
 PLANCKD = str(Path(sys.executable).with_name("planckd"))
-LATIN, CHINESE, PANGO = ("fonts-dejavu-core", "fonts-dejavu-extra"), "fonts-wqy-microhei", "libpangoft2-1.0-0"
+LATIN, CHINESE = ("fonts-dejavu-core", "fonts-dejavu-extra"), "fonts-wqy-microhei"
 # The first word found in a key gives its tolerance; any other number is a temperature.
 TOLERANCES = {"attenuation": 2e-8, "current": 2e-5}
 TOLERANCES |= dict.fromkeys(["uncertaint", "spread", "stability", "uniformity", "repeatability"], 0.005)
@@ -70,7 +70,7 @@ def pdf_environment(fonts=(*LATIN, CHINESE)):
     folders = "".join(f"<dir>{html.escape(str(debian.unpacked(each)))}/usr/share/fonts</dir>" for each in fonts)
     cache = f"<cachedir>{html.escape(str(debian.CACHE))}/.fontconfig</cachedir>"
     configuration = debian.CACHE / f".{'+'.join(fonts)}.conf"
-    environment = debian.environment(PANGO)
+    environment = debian.environment("libpangoft2-1.0-0", "libharfbuzz-subset0")
     draft = configuration.with_suffix(f".{os.getpid()}")
     draft.write_text(f"<fontconfig>{folders}{cache}</fontconfig>")
     draft.replace(configuration)

@@ -119,10 +119,11 @@ def test_an_instrument_that_stalls_for_longer_and_then_answers_everything(name, 
 
         return delay
 
+    count = round(60 + 15 * stall)
     for first in range(len(replies(name, 1)), len(replies(name, 2))):
-        good = polls(name, stalling(first), 200)
-        assert good[-1] == 199
-        assert len(good) < 200
+        good = polls(name, stalling(first), count)
+        assert good[-1] == count - 1
+        assert len(good) < count
 
 
 @pytest.mark.parametrize("resynchronise", [True, False])
