@@ -22,7 +22,7 @@ VOLTAGE = 'output = { type = "sakuma-hattori", unit = "mV", a = 0.656, c = 2e7 }
 
 
 def plan(kind, keys="", lamps=("vacuum",), **options):
-    return photoelectric.plan(kind, keys, lamps, **{"ramp_rate": 1} | options)
+    return photoelectric.plan(kind, keys, lamps, **{"ramp_rate": 10} | options)
 
 
 class Bench(SteppedLamp):
@@ -96,7 +96,8 @@ def bench(tmp_path, monkeypatch):
 
 def test_a_whole_verification_calls_the_operator_only_to_change_lamps(bench):
     bench.error = lambda point: ERROR + (point == "1000-run2")
-    done = bench.verify(plan("subsequent", "extend_to = 3200", ("gas", "vacuum"), care='anneal = ["vacuum"]'))
+    care = 'anneal = ["vacuum"]'
+    done = bench.verify(plan("subsequent", "extend_to = 3200", ("gas", "vacuum"), care=care, ramp_rate=1))
     result = done.result
     assert [each.error for each in result.points] == pytest.approx([ERROR] * 7, abs=0.1)
     assert [each.lamp for each in result.points] == ["vacuum"] * 5 + ["gas"] * 2
@@ -141,7 +142,7 @@ def test_an_interrupted_point_is_aimed_again_and_settles_as_from_cold(bench, ups
     assert bench.asked == ["mount", "Aim"]
     assert [each.settled for each in done.record.points] == [[2, 2], [30, 2]]
     assert (done.result.verdict, done.result.points[1].error) == ("pass", pytest.approx(ERROR, abs=0.05))
-    assert_gentle(bench.supply.history, 1, 8.7)
+    assert_gentle(bench.supply.history, 10, 8.7)
     printed = certificate_text(bench.folder / f"data/records/{run_id}.toml", "zh")
     assert "在“1400 °C 第 1 次分度”处恢复运行" in printed
     assert not re.search(r"Stopped|Found|Resumed|\d\.\d{6}Z", printed)
@@ -204,7 +205,7 @@ def test_settling_goes_on_while_the_current_drifts(bench):
             bench.gain += 5e-6  # 0.03 %/min
 
     start, bench.each_second = bench.time, drift
-    (point,) = bench.verify(plan("in-service")).record.points
+    (point,) = bench.verify(plan("in-service", ramp_rate=1)).record.points
     assert point.settled[0] > point.settled[1] == 2
     assert max(map(abs, point.drifts)) <= 0.01
 
@@ -214,7 +215,7 @@ def test_corrections_bring_the_steps_that_they_call_for(bench):
     assert bench.correct_and_resume("checks/room", [20]).result.verdict == "pass"
     (point,) = bench.correct_and_resume("1200-run2/reading", [1203]).record.points
     assert (point.rejected[0].readings[1], point.readings) == (1203, pytest.approx([1200 + ERROR] * 2, abs=0.05))
-    assert_gentle(bench.supply.history, 1, 7)
+    assert_gentle(bench.supply.history, 10, 7)
 
 
 @pytest.mark.parametrize(("answers", "verdict"), [({"insulation": [300, 4]}, "fail"), ({"room": [25]}, "inconclusive")])

@@ -172,10 +172,11 @@ BUGGY = """
 import sys
 from pathlib import Path
 from planckd.core.judge import Judge
-from planckd.daemon import history, requests
+from planckd.daemon import history, logs, requests
 from planckd.daemon.service import serve
 
 Judge.rebaseline = history.summarise = requests.Moment.parse = lambda *_, **__: 1 / 0
+logs.configure()
 serve(Path(sys.argv[1]))
 """
 

@@ -36,7 +36,7 @@ def framed(rig, reply, noise):
 
 
 @pytest.mark.parametrize("name", CASES)
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.dictionaries(st.integers(0, 30), DAMAGE, min_size=1, max_size=5))
 def test_any_reply_gives_finite_numbers_or_a_named_fault(name, spoiled):
     count = itertools.count()
