@@ -9,10 +9,10 @@ PIP = -m pip install --quiet --quiet --disable-pip-version-check --no-compile --
 # Modules are compiled when first imported. Unless that is kept, each of the tests' many processes does it again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: test bench soak demo lint types layers servers format clean
+.PHONY: test bench soak demo lint types layers servers bytecode format clean
 
 test:
-	@$(MAKE) --no-print-directory --jobs 2 lint servers types layers
+	@$(MAKE) --no-print-directory --jobs 2 lint servers types layers bytecode
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
 bench: .venv/.installed servers
@@ -38,6 +38,10 @@ layers: .venv/.installed
 
 servers:
 	$(PYTHON) tests/support/debian.py $(DEBIAN_PACKAGES)
+
+# Or every worker would compile the same modules at once. An error here shows again when the tests run.
+bytecode: .venv/.installed
+	-@$(BIN)/pytest --collect-only > /dev/null
 
 format: .venv/.installed
 	$(BIN)/ruff check --fix-only

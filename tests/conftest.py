@@ -1,5 +1,3 @@
-import gc
-
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -8,11 +6,6 @@ from support.servers import InfluxDB, Mosquitto
 # The same examples on every run, and no verdict that depends on how busy the machine is.
 settings.register_profile("planckd", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("planckd")
-
-
-def pytest_collection_finish():
-    """The simulator runs in this process. A full collection of all that the tests import would stall its replies."""
-    gc.freeze()
 
 
 @pytest.fixture
