@@ -1,5 +1,6 @@
 """The owner of one port: polls its instruments in turn, and runs their commands in between."""
 
+import heapq
 import math
 import threading
 import time
@@ -7,7 +8,6 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from functools import partial
-from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
 from planckd.adapters.instruments import driver_type
@@ -28,7 +28,6 @@ PATIENCE_INTERVAL = 150  # time-outs between two probes that may cost the neighb
 _UNCONFIRMED = "the command may or may not have taken effect"
 
 T = TypeVar("T")
-_due = attrgetter("due")
 
 
 class UnconfirmedError(OperationError):
@@ -65,6 +64,7 @@ class Poller:
         self._wanted = dict(instruments)
         self._applied: dict[str, Settings] | None = None
         self._stations: dict[str, Station] = {}
+        self._queue: list[tuple[float, int, Station]] = []  # a heap, by when each is due; only a poll changes that
         self._jobs: deque[_Job] = deque()
         self._ramps: dict[str, Ramp] = {}  # only ever replaced
         self._accepting = True
@@ -147,13 +147,14 @@ class Poller:
             if name in self._stations:
                 steer_at = min(steer_at, self._stations[name].steer(ramp, self._now()))
         self.progress = now = self._now()
-        station = min(self._stations.values(), key=_due, default=None)
-        if station is not None and station.due <= now:
+        due, place, station = self._queue[0] if self._queue else (math.inf, 0, None)
+        if station is not None and due <= now:
             probing = station.failures and not station.resting(now)
             station.driver.timeout = self._patience(station, now) if probing else station.driver.settings.timeout
             station.poll(now)
+            heapq.heapreplace(self._queue, (station.due, place, station))
         elif not self._jobs:
-            self._link.idle(max(min(station.due - now, steer_at - now, 1.0), 0) if station else 1.0)
+            self._link.idle(max(min(due - now, steer_at - now, 1.0), 0))
         if self._jobs:
             self._next_job()
 
@@ -185,6 +186,7 @@ class Poller:
         if not stations:
             self._link.close()
         self._stations, self._applied = stations, wanted
+        self._queue = sorted((station.due, place, station) for place, station in enumerate(stations.values()))
 
     def _patience(self, silent: Station, now: float) -> float:
         """How long to wait for an instrument that has been failing: as long as costs no neighbour a poll."""

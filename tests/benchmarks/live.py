@@ -63,7 +63,8 @@ def writes(seconds):
 
 def growth(seconds):
     """Ten times the channels, and ten times the window."""
-    few, many = (run(programs.planckd, 0.2, seconds, units=units) for units in (16, 160))
+    rounds = [[run(programs.planckd, 0.2, seconds, units=units) for units in (16, 160)] for _ in range(ROUNDS)]
+    few, many = map(_typical, zip(*rounds, strict=True))
     yield (
         f"64 and 640 channels at 5 Hz: {few.cpu_percent:.2f} % and {many.cpu_percent:.2f} % of a core "
         f"({many.cpu_percent / few.cpu_percent:.1f} ×), {few.rss:.0f} and {many.rss:.0f} MiB, "

@@ -95,17 +95,18 @@ def month(seconds):
     days = _last(30)
     hour = range(days[len(days) // 2], days[len(days) // 2] + HOUR, COMMIT)
     span = ["--from", rfc3339(hour.start * NS), "--to", rfc3339(hour.stop * NS - 1)]
-    figures = []
-    for held in (hour, days):
-        with Rig() as rig:
+    with Rig() as small, Rig() as large:
+        starts, exports = {small: [], large: []}, {small: [], large: []}
+        for rig, held in (small, hour), (large, days):
             _fill(rig.folder / "data", held, hour)
-            program = programs.planckd(rig.folder, rig.modbus, rig.broker, 1)
-            start = statistics.median(_start(rig, program) for _ in range(5))
-            exports = [_timed("export", "-c", rig.folder / "planckd.toml", *span) for _ in range(5)]
-            assert exports[0][2] == HOUR * 64 + 1
-            size = (rig.folder / "data" / FILE_NAME).stat().st_size
-            figures.append((start, statistics.median(each[0] for each in exports)))
-    for name, empty, full in zip(("start to first reading", "an hour's export"), *figures, strict=True):
+        for rig in [small, large] * 9:  # by turns, since a machine's speed wanders
+            starts[rig].append(_start(rig, programs.planckd(rig.folder, rig.modbus, rig.broker, 1)))
+            took, _, lines = _timed("export", "-c", rig.folder / "planckd.toml", *span)
+            assert lines == HOUR * 64 + 1
+            exports[rig].append(took)
+        size = (large.folder / "data" / FILE_NAME).stat().st_size
+    for name, times in ("start to first reading", starts), ("an hour's export", exports):
+        empty, full = map(statistics.median, times.values())
         yield f"{name}: {empty:.2f} s, and {full:.2f} s with 30 days in {size / 1e6:.0f} MB ({full / empty:.2f} ×)"
 
 
