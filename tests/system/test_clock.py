@@ -5,24 +5,11 @@ from itertools import pairwise
 
 import pytest
 
-from planckd.adapters.simulator import Bench
 from support.box import READING, VERDICT, box, journalled, order
-from support.daemon import Listener, time_ns
+from support.daemon import time_ns
 from support.waiting import wait_for
 
 HOUR, YEARS = 3600, 5 * 365 * 86400
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def test_steps_disturb_no_poll_or_window_and_overwrite_no_point(tmp_path, bench, mosquitto, influxdb, listener):

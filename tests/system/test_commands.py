@@ -6,22 +6,10 @@ import sys
 
 import pytest
 
-from planckd.adapters.simulator import Bench, Fluke418x, ModbusUnit, Register, Source
+from planckd.adapters.simulator import Fluke418x, ModbusUnit, Register, Source
 from support.daemon import QUICK, Daemon, Listener
 from support.servers import Mosquitto
 from support.waiting import wait_for
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 @pytest.fixture

@@ -3,10 +3,10 @@
 import pytest
 
 from planckd.adapters.reports.evaluation import evaluate_file
-from planckd.adapters.simulator import Bench, Fluke418x, Heitronics, Source
+from planckd.adapters.simulator import Fluke418x, Heitronics, Source
 from planckd.adapters.simulator.fluke_1502a import Fluke1502A
 from planckd.adapters.simulator.grbl import Grbl
-from support.daemon import Daemon, Listener
+from support.daemon import Daemon
 from support.procedures import run_plan
 from support.records import certificate_text
 
@@ -26,18 +26,6 @@ device = { model = "4180", serial = "SIM001" }
 transfer = { channel = "kt19.temperature", band = [8, 14], resolution = 0.01, drift_limit = 0.2 }
 """
 POINT = "[[points]]\nreference_uncertainty = 0.04\nmeter_limit = 0.02\ngradient_limit = 0.05\n"
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def source_under_test(bench):

@@ -10,23 +10,10 @@ import msgspec
 import pytest
 
 from planckd.adapters.journal.writer import Journal
-from planckd.adapters.simulator import Bench
 from planckd.core import snapshot
 from support.box import READING, VERDICT, box, journalled, order
-from support.daemon import Listener, time_ns
+from support.daemon import time_ns
 from support.waiting import wait_for
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def test_fifty_kills_lose_no_change_and_at_most_one_commit_interval(tmp_path, bench, mosquitto, listener):

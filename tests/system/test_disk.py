@@ -11,22 +11,8 @@ import pytest
 
 from planckd.adapters.entries import Entry
 from planckd.adapters.journal.writer import Journal
-from planckd.adapters.simulator import Bench
 from support.box import READING, VERDICT, box, journalled, limit_files, order
-from support.daemon import Listener
 from support.waiting import wait_for
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def assert_nothing_lost(daemon, listener):

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from support.daemon import Daemon, Listener, time_ns
+from support.daemon import Daemon, time_ns
 from support.influx import FakeInfluxDB
 from support.outages import DRIFT, KINDS, READING, VERDICT, Outage, await_journal, journalled, logged, small_bench
 from support.waiting import wait_for
@@ -16,12 +16,6 @@ STALLED, REJECTED = "alert/storage/influxdb", "alert/storage/influxdb-rejected"
 def bench():
     with small_bench() as bench:
         yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def table(url, more=""):

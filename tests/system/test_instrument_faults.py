@@ -5,10 +5,8 @@ import signal
 import sys
 from pathlib import Path
 
-import pytest
-
-from planckd.adapters.simulator import Bench, Eurotherm, Fluke418x, Heitronics, ModbusUnit, Register, Source
-from support.daemon import Daemon, Listener, time_ns
+from planckd.adapters.simulator import Eurotherm, Fluke418x, Heitronics, ModbusUnit, Register, Source
+from support.daemon import Daemon, time_ns
 from support.proxy import Proxy
 from support.waiting import wait_for
 
@@ -19,18 +17,6 @@ PLANTED = {
     "modbus": {"temperature": 85, "b": 22, "c": 33},  # three requests whose replies have one shape
 }
 LATE = 65  # the temperature in a reply that comes late
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def add(bench, name, via="pty"):

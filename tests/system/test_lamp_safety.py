@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support.daemon import Daemon, Listener
+from support.daemon import Daemon
 from support.lamps import assert_gentle, lamp_bench
 from support.procedures import follow, start
 from support.stepped_lamp import plan
@@ -52,12 +52,6 @@ service.serve(Path(sys.argv[1]), patience=5 if os.environ.get("BREAK") == "engin
 def rig():
     with lamp_bench() as rig:
         yield rig
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 @pytest.fixture

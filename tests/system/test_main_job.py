@@ -7,23 +7,11 @@ from itertools import pairwise
 
 import pytest
 
-from planckd.adapters.simulator import Bench, Eurotherm, Fluke418x, Heitronics, Source, five_sensor_plate
-from support.daemon import QUICK, Daemon, Listener, time_ns
+from planckd.adapters.simulator import Eurotherm, Fluke418x, Heitronics, Source, five_sensor_plate
+from support.daemon import QUICK, Daemon, time_ns
 from support.waiting import wait_for
 
 POINTS = ("center", "top", "bottom", "left", "right")
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def aimed_bench(bench, extra=""):

@@ -9,7 +9,7 @@ from planckd.adapters.simulator import Bench
 from planckd.daemon.storage import REJECTED_FILE
 from support import procedures
 from support.box import VERDICT, box, limit_files
-from support.daemon import Daemon, Listener
+from support.daemon import Daemon
 from support.waiting import wait_for
 from support.webhook import SECRET, Webhook
 
@@ -22,12 +22,6 @@ def hook(tmp_path):
     with Webhook() as hook:
         (tmp_path / "urls").write_text(hook.url)
         yield hook
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def switch(daemon, listener, active):

@@ -12,7 +12,7 @@ from contextlib import suppress
 import pytest
 
 from planckd.adapters.probe import plan
-from planckd.adapters.simulator import Bench, Eurotherm, Fluke418x, Heitronics, Source, five_sensor_plate
+from planckd.adapters.simulator import Eurotherm, Fluke418x, Heitronics, Source, five_sensor_plate
 from planckd.adapters.simulator.fluke_1502a import Fluke1502A
 from planckd.adapters.simulator.grbl import Grbl
 from planckd.adapters.simulator.hart import Hart
@@ -27,12 +27,6 @@ from support.daemon import Daemon, Listener, planckd
 from support.waiting import wait_for
 
 PLANCKD = [sys.executable, "-m", "planckd.daemon"]
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
 
 
 def one_of_each(bench):

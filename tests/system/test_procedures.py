@@ -7,7 +7,7 @@ import pytest
 from planckd.adapters.simulator import Bench, Fluke418x, Grbl, Heitronics, Source
 from support import procedures
 from support.box import limit_files
-from support.daemon import Daemon, Listener, planckd
+from support.daemon import Daemon, planckd
 from support.waiting import wait_for
 
 SAFE = 30
@@ -17,12 +17,6 @@ source = "main"
 setpoints = [50, 60]
 device = { model = "4180", serial = "A1" }
 """
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 @pytest.fixture

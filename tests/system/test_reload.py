@@ -5,21 +5,9 @@ from itertools import pairwise
 
 import pytest
 
-from planckd.adapters.simulator import Bench, Fluke418x, Heitronics, ModbusUnit, Register, Source
+from planckd.adapters.simulator import Fluke418x, Heitronics, ModbusUnit, Register, Source
 from support.daemon import QUICK, Daemon, Listener
 from support.waiting import wait_for
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def reload(daemon, listener, tables=None):

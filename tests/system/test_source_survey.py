@@ -5,9 +5,9 @@ import json
 import pytest
 
 from planckd.adapters.reports.evaluation import evaluate_file
-from planckd.adapters.simulator import Bench, Fluke418x, Heitronics, Source
+from planckd.adapters.simulator import Fluke418x, Heitronics, Source
 from planckd.adapters.simulator.grbl import Grbl
-from support.daemon import Daemon, Listener, planckd
+from support.daemon import Daemon, planckd
 from support.procedures import run_plan
 from support.records import certificate_text
 
@@ -22,18 +22,6 @@ channel = "kt19.temperature"
 controller = "bb"
 stability = { window = "1s", interval = "500ms", settle = "500ms" }
 """
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def lay_out(bench, gradient):

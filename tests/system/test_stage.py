@@ -2,27 +2,15 @@
 
 import pytest
 
-from planckd.adapters.simulator import Bench, Heitronics, Source
+from planckd.adapters.simulator import Heitronics, Source
 from planckd.adapters.simulator.grbl import Grbl
 from planckd.core.errors import InputError
 from planckd.daemon import config
-from support.daemon import Daemon, Listener
+from support.daemon import Daemon
 from support.waiting import wait_for
 
 MAIN, OTHER, TOP = (-100, -50), (-200, -50), (-100, -30)
 VERDICT, UNIFORMITY, PROGRESS = (f"source/main/{topic}" for topic in ("verdict", "uniformity", "procedure"))
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 def lay_out(bench, keys="", home=True):

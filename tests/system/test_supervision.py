@@ -8,22 +8,8 @@ import time
 
 import pytest
 
-from planckd.adapters.simulator import Bench
 from support.box import READING, box, journalled, order
-from support.daemon import Listener
 from support.waiting import wait_for
-
-
-@pytest.fixture
-def bench():
-    with Bench() as bench:
-        yield bench
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 @pytest.mark.parametrize("part", ["engine", "poller", "InfluxDB"])

@@ -5,7 +5,7 @@ import pytest
 from planckd.adapters.reports.evaluation import evaluate_file
 from planckd.adapters.simulator import Bench, Fluke418x, Heitronics, Source
 from support import procedures
-from support.daemon import Daemon, Listener
+from support.daemon import Daemon
 from support.records import certificate_text
 
 OFFSET, DRIVEN, TYPED = 0.3, 2.6, -0.7  # the source's surface over its display, and each thermometer's error
@@ -39,12 +39,6 @@ detector_temperature = 21
 repeatability = 0.1
 mpe = [2, 2.5]
 """
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Listener(mosquitto) as listener:
-        yield listener
 
 
 @pytest.fixture
