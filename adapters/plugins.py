@@ -58,15 +58,15 @@ class Plugins(Generic[T]):
     def _installed(self, name: str) -> Any:
         if not (offers := self._offers().select(name=name)):
             return None
-        it = Words(f"{self._noun} {name!r}", f"{self._noun:zh} {name!r}")
+        it = Words(f"{self._noun} {name!r}", f"{self._noun.zh} {name!r}")
         if len({offer.value for offer in offers}) > 1:
             origins = sorted(map(_origin, offers), key=str)
             en, zh = " and ".join(each.en for each in origins), "和".join(each.zh for each in origins)
-            raise InputError(Words(f"{it} is both {en}; uninstall one", f"{it:zh} 同时来自{zh}；请卸载其中一个"))
+            raise InputError(Words(f"{it} is both {en}; uninstall one", f"{it.zh} 同时来自{zh}；请卸载其中一个"))
         origin = _origin(offers[name])
 
         def broken(flaw: Words) -> InputError:
-            return InputError(Words(f"{it}, {origin}, {flaw}", f"{it:zh}（{origin:zh}）{flaw:zh}"))
+            return InputError(Words(f"{it}, {origin}, {flaw}", f"{it.zh}（{origin.zh}）{flaw.zh}"))
 
         try:
             found = offers[name].load()

@@ -280,7 +280,7 @@ class Link:
                 errno.EINVAL: Words(f"it doesn't take {self.line}", f"端口不支持 {self.line}"),
             }
             reason = hints.get(code, reason)
-        self._trouble = Words(f"{verb} {self.port}: {reason}", f"{self.port} {verb:zh}：{reason:zh}")
+        self._trouble = Words(f"{verb} {self.port}: {reason}", f"{self.port} {verb.zh}：{reason.zh}")
         return FaultError(Fault.DISCONNECTED, self._trouble)
 
     def _open_serial(self) -> _Device:

@@ -46,4 +46,4 @@ def find(name: object) -> Procedure[Any, Any, Any]:
     advice = Words(f"choose from {', '.join(known)}", f"可选 {'、'.join(known)}")
     if nearest := get_close_matches(str(name).lower()[:100], known, n=1):
         advice = Words(f"did you mean {nearest[0]!r}?", f"是否应为 {nearest[0]!r}？")
-    raise InputError(Words(f"procedure: {problem}; {advice}", f"procedure：{problem:zh}；{advice:zh}"))
+    raise InputError(Words(f"procedure: {problem}; {advice}", f"procedure：{problem.zh}；{advice.zh}"))

@@ -9,6 +9,10 @@ class WordedError(Exception):
     def __format__(self, spec: str) -> str:
         return format(words_of(self), spec)
 
+    @property
+    def zh(self) -> str:
+        return words_of(self).zh
+
 
 class InputError(WordedError, ValueError):
     """Bad input. The message names the file, the key or line, and the mend."""

@@ -61,4 +61,4 @@ def tally(standings: Iterable[str]) -> dict[str, int]:
 def tally_words(counts: Mapping[str, int]) -> Words:
     """As in "4 passed, 2 failed"."""
     said = [(counts[key], words) for key, words in _COUNTED.items() if key in counts]
-    return Words(", ".join(f"{n} {words}" for n, words in said), "，".join(f"{n} 台{words:zh}" for n, words in said))
+    return Words(", ".join(f"{n} {words}" for n, words in said), "，".join(f"{n} 台{words.zh}" for n, words in said))

@@ -47,7 +47,7 @@ def contrast(value: float, limit: float, sign: str = "") -> Words:
     side = Words("within", "未超出") if inside else Words("over", "超出")
     return Words(
         f"{figure:{sign}.10g} °C, {side} the limit of {bound:.10g} °C",
-        f"{figure:{sign}.10g} °C，{side:zh}限值 {bound:.10g} °C",
+        f"{figure:{sign}.10g} °C，{side.zh}限值 {bound:.10g} °C",
     )
 
 

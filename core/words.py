@@ -22,6 +22,9 @@ class Words(Struct, frozen=True):
     def __format__(self, spec: str) -> str:
         return self.zh if spec == "zh" else format(self.en, "" if spec == "en" else spec)
 
+    def text(self, lang: str) -> str:
+        return self.zh if lang == "zh" else self.en
+
     def then(self, more: "Words | None") -> "Words":
         return Words(f"{self.en} {more.en}", self.zh + more.zh) if more else self
 

@@ -35,7 +35,7 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
 
         alive = partial(_hold_on, signals)
         if outcome := rescue(loaded, words_of(error), clock, patience=patience, alive=alive, trace=trace):
-            error.args = (Words(f"{error}. {outcome}", f"{words_of(error):zh}。{outcome:zh}"),)
+            error.args = (Words(f"{error}. {outcome}", f"{words_of(error).zh}。{outcome.zh}"),)
         raise
 
     def run_engine() -> None:
@@ -77,10 +77,10 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
     signal.alarm(2 * LAST_WORDS)
     if trouble:
         thread.join(min(patience, LAST_WORDS))
-        raise OperationError(Words(f"stopping, because {trouble}", f"正在停止，原因：{trouble:zh}"))
+        raise OperationError(Words(f"stopping, because {trouble}", f"正在停止，原因：{trouble.zh}"))
     if unwritten := engine.journal.unwritten:
         en = f"{unwritten} messages never reached the disk, as {engine.recorder.error}"
-        raise OperationError(Words(en, f"{unwritten} 条消息未能写入磁盘：{words_of(engine.recorder.error):zh}"))
+        raise OperationError(Words(en, f"{unwritten} 条消息未能写入磁盘：{words_of(engine.recorder.error).zh}"))
     if hot := engine.bench.supplies.hot:
         en = f"the lamp on {', '.join(hot)} may still be hot; the next start ramps it down"
         raise OperationError(Words(en, f"{', '.join(hot)} 上的灯可能仍处于高温；下次启动时将缓慢降低其电流"))

@@ -116,7 +116,7 @@ class Backup:
         except InputError:
             raise
         except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-            raise self._refusal(f"can't be read: {error.strerror}", f"无法读取：{words_of(error):zh}") from None
+            raise self._refusal(f"can't be read: {error.strerror}", f"无法读取：{words_of(error).zh}") from None
         except _DAMAGE as error:
             en = f"is damaged, or no backup of planckd's ({error!s:.200})"
             raise self._refusal(en, f"已损坏，或不是 planckd 的备份（{error!s:.200}）") from None

@@ -93,7 +93,7 @@ def _copy_database(source: Path, target: Path) -> bool:
     except journal.FAILURES as error:
         if not journal.is_damage(error):
             en = f"{source} can't be copied: {error}"
-            raise OperationError(Words(en, f"无法复制 {source}：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法复制 {source}：{words_of(error).zh}")) from None
         for suffix in ("", "-wal"):
             if os.path.lexists(f"{source}{suffix}"):
                 _copy(Path(f"{source}{suffix}"), Path(f"{target}{suffix}"))

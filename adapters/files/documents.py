@@ -29,7 +29,7 @@ def read_text(path: Path) -> str:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         en = f"{path}: can't be read: {error.strerror}"
-        raise InputError(Words(en, f"{path}：无法读取：{words_of(error):zh}")) from None
+        raise InputError(Words(en, f"{path}：无法读取：{words_of(error).zh}")) from None
     if len(data) > MAX_BYTES:
         en = f"{path}: is larger than the limit of {MAX_BYTES:,} bytes"
         raise InputError(Words(en, f"{path}：超过 {MAX_BYTES:,} 字节的上限"))
@@ -119,7 +119,7 @@ def _explain(data: object, kind: Any, where: str) -> Words | None:
             options = list(tagged.values())
         elif not options:
             choices = suggest("", map(str, tagged))
-            missing = Words(f"is missing; {choices}", f"缺少此项；{choices:zh}")
+            missing = Words(f"is missing; {choices}", f"缺少此项；{choices.zh}")
             return under(_join(where, key), _not_among(data[key], tagged) if key in data else missing)
     for option in options:
         if inner := next(filter(None, _problems(data, option, where)), None):
@@ -136,7 +136,7 @@ def _not_among(value: object, choices: Iterable[object]) -> Words:
             return Words(f'write "{twin}", in quotes', f'请写作 "{twin}"，带引号')
         return Words(f"write {twin}, without quotes", f"请写作 {twin}，不带引号")
     advice = suggest(str(value), spelled)
-    return Words(f"can't be {value!r:.100}; {advice}", f"不能为 {value!r:.100}；{advice:zh}")
+    return Words(f"can't be {value!r:.100}; {advice}", f"不能为 {value!r:.100}；{advice.zh}")
 
 
 def _tag(kind: Any) -> str | int | None:
@@ -164,7 +164,7 @@ def _problems(data: object, kind: Any, where: str) -> Iterator[Words | None]:
                 yield _explain(value, fields[key].type, _join(where, key))
             elif kind.__struct_config__.forbid_unknown_fields and key != kind.__struct_config__.tag_field:
                 advice = suggest(key, fields)
-                yield under(_join(where, key), Words(f"unknown key; {advice}", f"未知的键；{advice:zh}"))
+                yield under(_join(where, key), Words(f"unknown key; {advice}", f"未知的键；{advice.zh}"))
         missing = (key for key in fields if fields[key].required and key not in data)
         yield from (under(_join(where, key), Words("is missing", "缺少此项")) for key in missing)
     elif isinstance(data, dict) and origin is dict:

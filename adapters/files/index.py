@@ -180,4 +180,4 @@ class Index:
                 if not isinstance(error, sqlite3.OperationalError):  # damaged, and not merely short of room
                     self._path.unlink(missing_ok=True)
                 en = f"the index of certificates can't be used ({error}); try again"
-                raise OperationError(Words(en, f"证书索引无法使用（{words_of(error):zh}），请重试")) from None
+                raise OperationError(Words(en, f"证书索引无法使用（{words_of(error).zh}），请重试")) from None

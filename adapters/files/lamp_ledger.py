@@ -65,6 +65,6 @@ class LampLedger:
                 pass
             except OSError as error:
                 en = f"lamps.json can't be set aside: {error.strerror}"
-                raise OperationError(Words(en, f"无法移开 lamps.json：{words_of(error):zh}")) from None
+                raise OperationError(Words(en, f"无法移开 lamps.json：{words_of(error).zh}")) from None
             self._unread = False
         write_atomically(self._path, msgspec.json.encode(_File(lamps=self.lamps, lit=self.lit)))

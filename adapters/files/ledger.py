@@ -166,7 +166,7 @@ class Ledger:
             except OSError as error:
                 why = error.strerror
                 raise OperationError(
-                    Words(f"{FILE_NAME} can't be written: {why}", f"无法写入 {FILE_NAME}：{words_of(error):zh}")
+                    Words(f"{FILE_NAME} can't be written: {why}", f"无法写入 {FILE_NAME}：{words_of(error).zh}")
                 ) from None
             self._size += self._torn
             self._note(digest, entry)
@@ -201,5 +201,5 @@ class Ledger:
         except OSError as error:
             why = error.strerror
             raise OperationError(
-                Words(f"{self.path} can't be read: {why}", f"无法读取 {self.path}：{words_of(error):zh}")
+                Words(f"{self.path} can't be read: {why}", f"无法读取 {self.path}：{words_of(error).zh}")
             ) from None

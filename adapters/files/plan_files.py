@@ -47,7 +47,7 @@ def override(data: dict[str, Any], key: str, value: object, kind: Any = Any) -> 
             else ""
         )
         en = f"set: the plan has no place for {key:.100}{cause}"
-        raise InputError(Words(en, f"set：方案中没有 {key:.100} 这一项{words_of(cause):zh}")) from None
+        raise InputError(Words(en, f"set：方案中没有 {key:.100} 这一项{words_of(cause).zh}")) from None
 
 
 def _kinds_at(kind: Any, path: list[Any]) -> list[msgspec.inspect.Type]:
@@ -104,6 +104,6 @@ def _is_plan(folder: Path, name: str) -> bool:
 def plan_text(folder: Path, name: str) -> str:
     if not _is_plan(folder, name := name.removesuffix(".toml")):
         en = f"name: {name!r:.100} is not a plan in bench.plans_dir; {suggest(name, plan_names(folder))}"
-        zh = f"name：bench.plans_dir 中没有方案 {name!r:.100}；{suggest(name, plan_names(folder)):zh}"
+        zh = f"name：bench.plans_dir 中没有方案 {name!r:.100}；{suggest(name, plan_names(folder)).zh}"
         raise InputError(Words(en, zh))
     return read_text(folder / f"{name}.toml")

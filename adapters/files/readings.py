@@ -51,7 +51,7 @@ class ReadingsFile:
         except OSError as error:
             name, why = self.path.name, error.strerror
             raise OperationError(
-                Words(f"{name} can't be written: {why}", f"无法写入 {name}：{words_of(error):zh}")
+                Words(f"{name} can't be written: {why}", f"无法写入 {name}：{words_of(error).zh}")
             ) from None
         return Part(self.path.name, self._size, self._hash.hexdigest())
 
@@ -93,7 +93,7 @@ def read(folder: Path, part: Part) -> Iterator[list[Line]]:
     except OSError as error:
         why = error.strerror
         raise OperationError(
-            Words(f"{part.name} can't be read: {why}.", f"无法读取 {part.name}：{words_of(error):zh}。")
+            Words(f"{part.name} can't be read: {why}.", f"无法读取 {part.name}：{words_of(error).zh}。")
         ) from None
     if damaged or digest.hexdigest() != part.sha256:
         raise OperationError(Words(f"{part.name} has been altered.", f"{part.name} 已被改动。"))

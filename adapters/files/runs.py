@@ -104,14 +104,14 @@ class RunStore:
         if not _ID.fullmatch(run_id) or not path.exists():
             advice = suggest(run_id, self.ids()[-10:])
             en = f"run_id: {run_id!r:.100} is unknown; {advice}"
-            raise InputError(Words(en, f"run_id：没有运行 {run_id!r:.100}；{advice:zh}"))
+            raise InputError(Words(en, f"run_id：没有运行 {run_id!r:.100}；{advice.zh}"))
         try:
             return convert(msgspec.json.decode(path.read_bytes()), RunState)
         except (OSError, ValueError, InputError) as error:
             raise OperationError(
                 Words(
                     f"{path.name} is damaged, or from a newer planckd: {error}",
-                    f"{path.name} 已损坏，或来自更新版本的 planckd：{words_of(error):zh}",
+                    f"{path.name} 已损坏，或来自更新版本的 planckd：{words_of(error).zh}",
                 )
             ) from None
 

@@ -51,7 +51,7 @@ def write_atomically(path: Path, data: bytes) -> None:
         with contextlib.suppress(OSError):
             partial.unlink()
         en = f"{path.name} can't be written: {error.strerror}"
-        raise OperationError(Words(en, f"无法写入 {path.name}：{words_of(error):zh}")) from None
+        raise OperationError(Words(en, f"无法写入 {path.name}：{words_of(error).zh}")) from None
 
 
 def flush_folder(folder: Path) -> None:

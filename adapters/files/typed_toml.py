@@ -150,4 +150,4 @@ def _key_above(lines: list[str]) -> str:
 
 
 def _at(line: int, problem: Words) -> Words:
-    return Words(f"line {line}: {problem}", f"第 {line} 行：{problem:zh}")
+    return Words(f"line {line}: {problem}", f"第 {line} 行：{problem.zh}")

@@ -104,7 +104,7 @@ class Database:
             )
         reason = Words(
             f"{self._settings.url} answered {answer}{advice}",
-            f"{self._settings.url} 返回 {answer}{words_of(advice):zh}",
+            f"{self._settings.url} 返回 {answer}{words_of(advice).zh}",
         )
         return StallError(reason, needs_attention=not passing, retry_after=answer.retry_after)
 

@@ -138,7 +138,7 @@ class Forwarder:
             batch = self._read(self.position, self._limit)
         except OperationError as error:
             en = f"can't read the journal: {error}"
-            raise StallError(Words(en, f"无法读取数据日志：{words_of(error):zh}")) from None
+            raise StallError(Words(en, f"无法读取数据日志：{words_of(error).zh}")) from None
         if batch and (size := sum(len(entry.payload) for entry in batch.entries)):
             self._limit = max(FEWEST_ENTRIES, min(BATCH_BYTES * len(batch.entries) // size, MOST_ENTRIES))
         return batch
@@ -151,7 +151,7 @@ class Forwarder:
             except ValueError as error:
                 refusals.append(
                     Refusal(
-                        Words(f"unreadable entry: {error}", f"无法读取的条目：{words_of(error):zh}"),
+                        Words(f"unreadable entry: {error}", f"无法读取的条目：{words_of(error).zh}"),
                         [comment(repr(entry))],
                     )
                 )
@@ -165,7 +165,7 @@ class Forwarder:
         except OSError as error:
             reason = Words(
                 f"can't set refused lines aside in {self._rejected_file}: {error.strerror}",
-                f"无法将被拒收的数据另存到 {self._rejected_file}：{words_of(error):zh}",
+                f"无法将被拒收的数据另存到 {self._rejected_file}：{words_of(error).zh}",
             )
             raise StallError(reason, needs_attention=True) from None
         self.last_rejection = refusals[-1].reason

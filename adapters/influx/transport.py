@@ -56,7 +56,7 @@ class Transport:
             tls = client_context(settings.ca_file) if settings.url.lower().startswith("https") else None
         except OSError as error:
             en = f"TLS with {settings.url} failed: {error}"
-            zh = f"与 {settings.url} 的 TLS 连接失败：{words_of(error):zh}"
+            zh = f"与 {settings.url} 的 TLS 连接失败：{words_of(error).zh}"
             raise StallError(Words(en, zh), needs_attention=True) from None
         with hidden("numpy"):  # only `Point` uses it, at a cost of 11 MiB
             library: Any = import_module("influxdb_client")
@@ -96,7 +96,7 @@ class Transport:
             return self._answer(error.status, error.headers, error.body or b"")
         except urllib3.exceptions.NewConnectionError as error:  # which urllib3 counts among its time-outs
             en = f"can't connect to {url}: {getattr(error.__cause__, 'strerror', error)}"
-            raise StallError(Words(en, f"无法连接 {url}：{words_of(error.__cause__ or error):zh}")) from None
+            raise StallError(Words(en, f"无法连接 {url}：{words_of(error.__cause__ or error).zh}")) from None
         except urllib3.exceptions.TimeoutError:
             en = f"{url} didn't answer within {spell(self._settings.timeout)}"
             raise StallError(Words(en, f"{url} 在 {spell(self._settings.timeout)} 内没有应答")) from None

@@ -45,7 +45,7 @@ def driver_type(driver: str) -> type[Driver]:
     raise InputError(
         Words(
             f"unknown driver {driver!r}; {hint} drivers are {', '.join(names)}",
-            f"没有 {driver!r} 这个驱动；{hint:zh}现有驱动：{'、'.join(names)}",
+            f"没有 {driver!r} 这个驱动；{hint.zh}现有驱动：{'、'.join(names)}",
         )
     )
 

@@ -62,7 +62,7 @@ class Ascii(Controller):
         value = self._decode(field, self._reply(field.request), "setpoint")
         if isinstance(value, Fault):
             en = f"the setpoint can't be read: {self.warning}"
-            raise OperationError(Words(en, f"无法读取设定值：{words_of(self.warning):zh}"))
+            raise OperationError(Words(en, f"无法读取设定值：{words_of(self.warning).zh}"))
         return value
 
     def _nearest_setpoint(self, value: float) -> float:
@@ -110,7 +110,7 @@ class Ascii(Controller):
             wanted = Words("C, F or K", "C、F 或 K") if field.unit in TO_CELSIUS else field.unit
             self.warning = Words(
                 f"its unit is {match.text(field.unit_group or '')[:20]!r}, not {wanted}",
-                f"仪器的单位是 {match.text(field.unit_group or '')[:20]!r}，而不是 {words_of(wanted):zh}",
+                f"仪器的单位是 {match.text(field.unit_group or '')[:20]!r}，而不是 {words_of(wanted).zh}",
             )
             return Fault.INSTRUMENT_ERROR
         if unit in TO_CELSIUS:

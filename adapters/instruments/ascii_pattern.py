@@ -60,7 +60,7 @@ class Pattern:
             self._compiled = regex.compile(text, regex.ASCII)
         except (regex.error, ValueError, OverflowError, RecursionError) as error:
             en = f"{key} is not a usable pattern: {error}"
-            raise ValueError(Words(en, f"{key} 不是可用的正则表达式：{words_of(error):zh}")) from None
+            raise ValueError(Words(en, f"{key} 不是可用的正则表达式：{words_of(error).zh}")) from None
         self.groups = set(self._compiled.groupindex)
         #: Characters that are spelled out, and so are no noise.
         self.literals = {*text, *(chr(int(code, 16)) for code in re.findall(r"\\x([0-9a-fA-F]{2})", text))}

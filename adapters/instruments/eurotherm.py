@@ -129,7 +129,7 @@ class Eurotherm(ModbusUnit):
             raise FaultError(error.fault, joined([error, mend])) if error.fault is Fault.REFUSED else error from None
         if code > 2:
             en = f"register {register} holds {code}, which is no {key}; {mend}"
-            zh = f"寄存器 {register} 的值为 {code}，不是有效的 {key}；{mend:zh}"
+            zh = f"寄存器 {register} 的值为 {code}，不是有效的 {key}；{mend.zh}"
             raise FaultError(Fault.INSTRUMENT_ERROR, Words(en, zh))
         return code
 

@@ -108,7 +108,7 @@ class EurothermBisynch(Controller):
         if self._exchange("SL", _block(f"SL{self._spell(value)}".encode()), (ACK, NAK)) == NAK:
             code = self._whole("EE")
             cause = _CAUSES.get(code, Words(f"error {code}", f"错误 {code}"))
-            raise OperationError(Words(f"it refuses the setpoint: {cause}", f"控温仪拒绝该设定值：{cause:zh}"))
+            raise OperationError(Words(f"it refuses the setpoint: {cause}", f"控温仪拒绝该设定值：{cause.zh}"))
 
     def _spell(self, value: float) -> str:
         return f"{from_celsius(value, self.units or 'C'):z.{self._decimals}f}"

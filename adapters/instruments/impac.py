@@ -79,7 +79,7 @@ class Impac(Driver):
             return {"temperature": Fault.OVER_RANGE}
         if tenths >= _FIRST_CODE:
             meaning = _CODES.get(tenths) or Words("an unknown status code", "未知的状态码")
-            self.warning = Words(f"it reports {tenths}: {meaning}", f"仪器报告 {tenths}：{meaning:zh}")
+            self.warning = Words(f"it reports {tenths}: {meaning}", f"仪器报告 {tenths}：{meaning.zh}")
             return {"temperature": Fault.INSTRUMENT_ERROR}
         if tenths <= 10 * start:  # there is no code for this: it sends an ordinary, perfectly steady number
             return {"temperature": Fault.UNDER_RANGE}

@@ -40,7 +40,7 @@ class ModbusSettings(ModbusUnitSettings, kw_only=True):
                     Codec(self.channels["setpoint"]).encode(end)
                 except ValueError as error:
                     en = f"control: {error} of `setpoint`; check its type and scale"
-                    zh = f"control：`setpoint` 的{words_of(error):zh}；请检查其 type 和 scale"
+                    zh = f"control：`setpoint` 的{words_of(error).zh}；请检查其 type 和 scale"
                     raise ValueError(Words(en, zh)) from None
 
     def channel_names(self) -> tuple[str, ...]:

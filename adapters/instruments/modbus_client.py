@@ -126,7 +126,7 @@ class ModbusUnit(Controller):
             raise FaultError(Fault.GARBLED, Words("the reply doesn't fit the request", "应答与请求不符"))
         fault, meaning = _EXCEPTIONS.get(reply[1], (Fault.REFUSED, Words("unknown", "含义未知")))
         en = f"Modbus exception {reply[1]} ({meaning}) at register {int.from_bytes(request[1:3])}"
-        zh = f"寄存器 {int.from_bytes(request[1:3])} 返回 Modbus 异常码 {reply[1]}（{words_of(meaning):zh}）"
+        zh = f"寄存器 {int.from_bytes(request[1:3])} 返回 Modbus 异常码 {reply[1]}（{words_of(meaning).zh}）"
         raise FaultError(fault, Words(en, zh))
 
     def _over_rtu(self, request: bytes, head: bytes, size: int) -> bytes:

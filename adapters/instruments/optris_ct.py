@@ -130,7 +130,7 @@ class OptrisCt(Driver):
                 else Words("check the line settings and addresses", "请检查串口参数和地址")
             )
             en = f"stray bytes around the reply to {request.hex(' ')}; {hint}"
-            raise FaultError(Fault.GARBLED, Words(en, f"对 {request.hex(' ')} 的应答前后有多余的字节；{hint:zh}"))
+            raise FaultError(Fault.GARBLED, Words(en, f"对 {request.hex(' ')} 的应答前后有多余的字节；{hint.zh}"))
         if len(reply) < length:
             raise unanswered(request.hex(" "), begun=bool(reply))
         return int.from_bytes(reply, "big")

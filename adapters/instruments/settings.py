@@ -82,13 +82,13 @@ class Settings(Table, kw_only=True):
                 self._check_conversion(name)
             except ValueError as error:
                 en = f"convert.{name if name.isprintable() else repr(name):.100}: {error}"
-                zh = f"convert.{name if name.isprintable() else repr(name):.100}：{words_of(error):zh}"
+                zh = f"convert.{name if name.isprintable() else repr(name):.100}：{words_of(error).zh}"
                 raise ValueError(Words(en, zh)) from None
 
     def _check_conversion(self, name: str) -> None:
         if name not in self.channel_names():
             en = f"unknown channel; {suggest(name, self.channel_names())}"
-            raise ValueError(Words(en, f"未知的通道；{suggest(name, self.channel_names()):zh}"))
+            raise ValueError(Words(en, f"未知的通道；{suggest(name, self.channel_names()).zh}"))
         if name == "setpoint":
             en = "a setpoint can't be converted, since it is written as it is read"
             raise ValueError(Words(en, "设定值不能换算，因为它按读到的形式写入"))
@@ -170,7 +170,7 @@ def check_shared_ports(instruments: Mapping[str, Settings]) -> None:
             if clash := _clash(instruments[first], instruments[second]):
                 port = instruments[first].port
                 en = f"instruments.{first} and instruments.{second} share {port}, but {clash}"
-                raise InputError(Words(en, f"instruments.{first} 与 instruments.{second} 共用 {port}，但{clash:zh}"))
+                raise InputError(Words(en, f"instruments.{first} 与 instruments.{second} 共用 {port}，但{clash.zh}"))
 
 
 def _clash(first: Settings, second: Settings) -> Words | None:

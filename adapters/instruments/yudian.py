@@ -35,7 +35,7 @@ class Yudian(YudianFamily, ModbusUnit):
             if error.fault is not Fault.REFUSED:
                 raise
             en = f"{error}, where a Yudian has its model code"
-            zh = f"读取宇电仪表的型号特征字时出错：{words_of(error):zh}"
+            zh = f"读取宇电仪表的型号特征字时出错：{words_of(error).zh}"
             raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, zh)) from None
         if self._is_model(first) and self._is_model(last):  # 518.0 °C reads like an AI-518
             self._four_word = self._words(MODEL - 3, 4)[3] != first
@@ -47,7 +47,7 @@ class Yudian(YudianFamily, ModbusUnit):
                 f"{first}（V9 布局）和 {last}（V8.2 布局）都不是已知的宇电型号特征字",
             )
             en = f"{codes}; if one is its code, set `model_code`"
-            zh = f"{codes:zh}；若其中之一确是其特征字，请设置 `model_code`"
+            zh = f"{codes.zh}；若其中之一确是其特征字，请设置 `model_code`"
             raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, zh))
         model, text = super().identify()
         return Identity(model, f"{text}, {'four-word' if self._four_word else 'standard'} layout")

@@ -67,7 +67,7 @@ class YudianFamily(Controller):
                 "若确是固件为 V8 或 V9 的宇电仪表，请设置 `model_code`",
             )
             en = f"model code {code} is no known Yudian's; {mend}"
-            raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, f"{code} 不是已知的宇电型号特征字；{mend:zh}"))
+            raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, f"{code} 不是已知的宇电型号特征字；{mend.zh}"))
         return Identity(str(code), f"Yudian AI-{_MODELS[code]}" if code in _MODELS else f"Yudian, model code {code}")
 
     def read_panel(self) -> None:

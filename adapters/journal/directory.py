@@ -36,7 +36,7 @@ class DataDirectory:
             self._lock = os.open(path / "lock", os.O_RDWR | os.O_CREAT, 0o644)
         except OSError as error:
             en = f"bench.data_dir {path} can't be written: {error.strerror}"
-            raise OperationError(Words(en, f"无法写入 bench.data_dir {path}：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法写入 bench.data_dir {path}：{words_of(error).zh}")) from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -137,7 +137,7 @@ class JournalReader:
             inode = self.path.stat().st_ino
         except OSError as error:
             en = f"{self.path} can't be read: {error.strerror}"
-            raise OperationError(Words(en, f"无法读取 {self.path}：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法读取 {self.path}：{words_of(error).zh}")) from None
         if inode != self._inode:
             self.close()
             self._inode, self.broken = inode, False
@@ -160,7 +160,7 @@ class JournalReader:
         except FAILURES as error:
             self.broken |= is_damage(error)
             en = f"{self.path} can't be read: {error}"
-            raise OperationError(Words(en, f"无法读取 {self.path}：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法读取 {self.path}：{words_of(error).zh}")) from None
 
     def _open(self) -> sqlite3.Connection:
         self._immutable = False

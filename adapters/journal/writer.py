@@ -147,7 +147,7 @@ class Journal:
             self._set_aside()
         except OSError as error:
             en = f"a damaged journal can't be replaced: {error}"
-            raise OperationError(Words(en, f"无法替换已损坏的数据日志：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法替换已损坏的数据日志：{words_of(error).zh}")) from None
         self.commit()
 
     def make_room(self) -> None:
@@ -173,7 +173,7 @@ class Journal:
                 return action(db)
         except (*FAILURES, OSError) as error:
             en = f"the journal can't be {verb}: {error}"
-            raise OperationError(Words(en, f"数据日志无法{verb:zh}：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"数据日志无法{verb.zh}：{words_of(error).zh}")) from None
 
     def _set_aside(self, *, starting: bool = False) -> None:
         moved = self._directory.move_aside(FILE_NAME)
@@ -206,7 +206,7 @@ class Journal:
                 self._set_aside(starting=True)
         except (sqlite3.Error, OSError) as error:
             en = f"{self.path} can't be opened: {error}"
-            raise OperationError(Words(en, f"无法打开 {self.path}：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法打开 {self.path}：{words_of(error).zh}")) from None
         self._directory.take_reserve()
 
     def _load(self) -> None:

@@ -169,7 +169,7 @@ class Analysis:
             short = Words(
                 f"The log spans {self.duration:g} s, too short for a {window} window{settling}; "
                 "a shorter one can be set with --window and --interval.",
-                f"日志仅有 {self.duration:g} s，不足{settling:zh}一个 {window} 窗口；"
+                f"日志仅有 {self.duration:g} s，不足{settling.zh}一个 {window} 窗口；"
                 "可用 --window 和 --interval 设定更短的窗口。",
             )
             return "pending", "filling", short.then(self._sparse())

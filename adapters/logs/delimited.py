@@ -50,7 +50,7 @@ class Delimited:
         self._separator = separator or _separator(lines)
         self.separator: str | None = self._separator
         name = _SEPARATORS.get(self._separator) or words_of(quote(self._separator))
-        self.description = Words(f"{encoding}, {name}-separated", f"{encoding}，以{name:zh}分隔")
+        self.description = Words(f"{encoding}, {name}-separated", f"{encoding}，以{name.zh}分隔")
 
     def progress(self) -> float:
         return self._position / max(self._size, 1)

@@ -58,7 +58,7 @@ def open_log(path: Path, options: Options) -> Iterator["Log"]:
     except OSError as error:
         if error.filename != str(path):
             raise
-        raise InputError(Words(f"{name}: {error.strerror}", f"{name}：{words_of(error):zh}")) from None
+        raise InputError(Words(f"{name}: {error.strerror}", f"{name}：{words_of(error).zh}")) from None
 
 
 def _text(path: Path, options: Options) -> Table:
@@ -138,7 +138,7 @@ class Log:
         try:
             check_unit(unit or "C", convert)
         except InputError as error:
-            raise InputError(Words(f"{quote(self.column)} {error}", f"{quote(self.column)} 的{error:zh}")) from None
+            raise InputError(Words(f"{quote(self.column)} {error}", f"{quote(self.column)} 的{error.zh}")) from None
         self.unit_assumed = unit is None and not is_temperature(f"{series.value.name} {self.column}")
         return unit or "C"
 
@@ -289,7 +289,7 @@ def _disorder(step: float, since: int) -> Words:
     return Words(
         f"time steps {way} by {abs(step):g} s from line {since}; sort the rows, "
         "or split the log where its clock was changed",
-        f"时间比第 {since} 行{way:zh}了 {abs(step):g} s，请将各行排序，或在调整时钟处拆分日志",
+        f"时间比第 {since} 行{way.zh}了 {abs(step):g} s，请将各行排序，或在调整时钟处拆分日志",
     )
 
 

@@ -74,7 +74,7 @@ class Series:
                 yield line, cells
         if not any(fits.values()):
             wanted, advice = quote(self.channel or ""), suggest(self.channel or "", sorted(fits))
-            raise InputError(Words(f"has no channel {wanted}{advice}", f"没有通道 {wanted}{advice:zh}"))
+            raise InputError(Words(f"has no channel {wanted}{advice}", f"没有通道 {wanted}{advice.zh}"))
 
     def _fits(self, name: str, cells: list[str]) -> bool:
         if self.channel is None or self.fault:
@@ -203,7 +203,7 @@ def _unknown(wanted: str, columns: list[Column]) -> InputError:
         ", nor a header; choose by position, as in --column '#2'", "，也没有表头；请按位置选择，如 --column '#2'"
     )
     advice = suggest(wanted, names) if names else headless
-    return InputError(Words(f"has no column {quote(wanted)}{advice}", f"没有 {quote(wanted)} 列{advice:zh}"))
+    return InputError(Words(f"has no column {quote(wanted)}{advice}", f"没有 {quote(wanted)} 列{advice.zh}"))
 
 
 def _mixed(channels: list[str]) -> InputError:

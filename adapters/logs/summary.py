@@ -36,19 +36,19 @@ def facts(analysis: Analysis) -> list[tuple[Words, Words]]:
     first = Words(f": {kinds}; the first on line {line}", f"：{kinds}；首个在第 {line} 行") if kinds else _NOTHING
     counts, window, interval = tally(analysis.verdicts), spell(rules.window), spell(rules.interval)
     lines = [
-        (Words("Log", "日志"), Words(f"{log.table.description}{order}", f"{log.table.description:zh}{order:zh}")),
+        (Words("Log", "日志"), Words(f"{log.table.description}{order}", f"{log.table.description.zh}{order.zh}")),
         (
             Words("Column", "列"),
-            Words(f"{column}, in {unit}{converted}{step}", f"{column}，单位 {unit}{converted:zh}{step:zh}"),
+            Words(f"{column}, in {unit}{converted}{step}", f"{column}，单位 {unit}{converted.zh}{step.zh}"),
         ),
-        (Words("Time", "时间"), Words(f"{times}, {log.clock.description}", f"{times}，{log.clock.description:zh}")),
+        (Words("Time", "时间"), Words(f"{times}, {log.clock.description}", f"{times}，{log.clock.description.zh}")),
         (Words("Rows", "行数"), Words(f"{analysis.rows}, over {span}", f"{analysis.rows}，历时 {span}")),
-        (Words("Faults", "故障"), Words(f"{analysis.faults.total()}{first}", f"{analysis.faults.total()}{first:zh}")),
+        (Words("Faults", "故障"), Words(f"{analysis.faults.total()}{first}", f"{analysis.faults.total()}{first.zh}")),
         (
             Words("Windows", "窗口"),
             Words(
                 f"{counts} ({window} long, a sample every {interval})",
-                f"{counts:zh}（窗口 {window}，每 {interval} 采样一次）",
+                f"{counts.zh}（窗口 {window}，每 {interval} 采样一次）",
             ),
         ),
     ]
@@ -66,7 +66,7 @@ def facts(analysis: Analysis) -> list[tuple[Words, Words]]:
 def tally(verdicts: dict[str, int]) -> Words:
     counts = [(count, verdict) for verdict, count in verdicts.items() if count]
     en = ", ".join(f"{count} {verdict}" for count, verdict in counts)
-    return Words(en or "none", "，".join(f"{VERDICTS[verdict]:zh} {count} 个" for count, verdict in counts) or "无")
+    return Words(en or "none", "，".join(f"{VERDICTS[verdict].zh} {count} 个" for count, verdict in counts) or "无")
 
 
 def plateau_table(analysis: Analysis) -> list[list[Words]]:
@@ -100,7 +100,7 @@ def remark(plateau: Plateau) -> Words:
         )
         cause = _CAUSES.get(plateau.cause or "")
         period = f" ({worst.period:g} s)" if worst.period and plateau.cause == "cycling" else ""
-        return Words(f"{share}: {cause}{period}", f"{share:zh}：{cause:zh}{period}") if cause else share
+        return Words(f"{share}: {cause}{period}", f"{share.zh}：{cause.zh}{period}") if cause else share
     if five and five.verdict != "pass" and (five.verdict == "fail" or worst.verdict == "pass"):
         return five.words
     if worst.reason:

@@ -91,7 +91,7 @@ def check_unit(unit: str, convert: Thermocouple | Pt100 | None) -> None:
     mend = "--convert pt100" if unit in OHMS else "--convert K --cold-junction 23" if unit in VOLTS else None
     advice = Words(f"convert it, as in {mend}", f"请换算，如 {mend}") if mend else Words("choose another", "请另选一列")
     raise InputError(
-        Words(f"is in {name}, and so isn't a temperature; {advice}", f"单位为 {name}，不是温度；{advice:zh}")
+        Words(f"is in {name}, and so isn't a temperature; {advice}", f"单位为 {name}，不是温度；{advice.zh}")
     )
 
 
@@ -145,7 +145,7 @@ class Values:
         try:
             check_unit(unit, self._convert)
         except InputError as error:
-            raise InputError(Words(f"the reading {error}", f"该读数{error:zh}")) from None
+            raise InputError(Words(f"the reading {error}", f"该读数{error.zh}")) from None
         if self._convert is None:
             return round((value - 32) / 1.8 if unit == "F" else value - 273.15, 9)
         value *= _SIZES[unit]

@@ -44,4 +44,4 @@ def suggest(wanted: str, names: Iterable[str]) -> Words:
 
 
 def at_line(line: int, problem: object) -> Words:
-    return Words(f"line {line}: {problem}", f"第 {line} 行：{words_of(problem):zh}")
+    return Words(f"line {line}: {problem}", f"第 {line} 行：{words_of(problem).zh}")

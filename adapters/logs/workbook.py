@@ -80,7 +80,7 @@ def _choose(sheets: list[Any], options: Options) -> Any:
             if fold(sheet.title) == fold(options.sheet):
                 return sheet
         wanted, advice = quote(options.sheet), suggest(options.sheet, (sheet.title for sheet in sheets))
-        raise InputError(Words(f"has no sheet {wanted}{advice}", f"没有工作表 {wanted}{advice:zh}"))
+        raise InputError(Words(f"has no sheet {wanted}{advice}", f"没有工作表 {wanted}{advice.zh}"))
     fits = [_fit(list(islice(_rows(sheet), HEAD_ROWS)), options.column) for sheet in sheets] if sheets[1:] else [0]
     if len(found := [sheet for sheet, fit in zip(sheets, fits, strict=True) if fit == max(fits)]) > 1 and max(fits):
         titles = ", ".join(quote(sheet.title) for sheet in found[:20])

@@ -220,7 +220,7 @@ class Connection:
             self.heard = time.monotonic()
         if not self._alive():
             en = f"{self._settings.url}: {self._farewell}"
-            raise BrokerError(Words(en, f"{self._settings.url}：{self._farewell:zh}"))
+            raise BrokerError(Words(en, f"{self._settings.url}：{self._farewell.zh}"))
         return max(reads, len(self.messages)) >= _READS_AT_ONCE
 
     def close(self) -> None:
@@ -277,7 +277,7 @@ class Connection:
             self._poll.register(sock, select.POLLIN)
         except (OSError, UnicodeError) as error:
             en = f"can't reach the broker at {settings.url}: {error}"
-            raise BrokerError(Words(en, f"无法连接 MQTT 服务器 {settings.url}：{words_of(error):zh}")) from None
+            raise BrokerError(Words(en, f"无法连接 MQTT 服务器 {settings.url}：{words_of(error).zh}")) from None
         reason = self._await_answer()
         if reason.is_failure:
             kind = LoginError if reason.value in _BAD_LOGINS else BrokerError
@@ -335,6 +335,6 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext:
             context.load_cert_chain(settings.cert_file, settings.key_file, password="")
     except OSError as error:
         en = f"mqtt.{key}: {getattr(settings, key)} can't be used: {error.strerror}"
-        raise InputError(Words(en, f"mqtt.{key}：无法使用 {getattr(settings, key)}：{words_of(error):zh}")) from None
+        raise InputError(Words(en, f"mqtt.{key}：无法使用 {getattr(settings, key)}：{words_of(error).zh}")) from None
     context.sslsocket_class = Socket
     return context

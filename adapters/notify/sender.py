@@ -49,7 +49,7 @@ class Service:
             plugin = None
         if plugin is None:
             en = f"{where} isn't a URL that Apprise can use{_hint(url)}"
-            raise InputError(Words(en, f"{words_of(where):zh} 不是 Apprise 可用的 URL{_hint(url):zh}"))
+            raise InputError(Words(en, f"{words_of(where).zh} 不是 Apprise 可用的 URL{_hint(url).zh}"))
         plugin.socket_connect_timeout = plugin.socket_read_timeout = float(timeout)
         self.scheme = url.partition(":")[0].lower()
         self.name = f"{number} ({plugin.service_name})"
@@ -118,7 +118,7 @@ class Sender:
                 client_context(settings.ca_file)
         except OSError as error:
             en = f"notify.ca_file: {settings.ca_file} can't be used: {error.strerror}"
-            raise InputError(Words(en, f"notify.ca_file：无法使用 {settings.ca_file}：{words_of(error):zh}")) from None
+            raise InputError(Words(en, f"notify.ca_file：无法使用 {settings.ca_file}：{words_of(error).zh}")) from None
         self.services = [
             Service(url, number, where, settings.timeout, settings.ca_file)
             for number, (url, where) in enumerate(places.items(), 1)
@@ -131,7 +131,7 @@ class Sender:
             try:
                 service.send(title, body, kind=kind)
             except OperationError as error:
-                failures.append(Words(f"service {service.name}: {error}", f"通知服务 {service.name}：{error:zh}"))
+                failures.append(Words(f"service {service.name}: {error}", f"通知服务 {service.name}：{error.zh}"))
         if failures:
             raise OperationError(joined(failures))
 

@@ -78,13 +78,13 @@ def _alert(notice: Notice, lang: str) -> tuple[str, list[str], Kind]:
     event = notice.event
     kind: Kind = "raised" if event["active"] else "cleared"
     declared = alert_kind(event["kind"], event["id"])
-    name = format(declared.name, lang) if declared else event["kind"]
+    name = declared.name.text(lang) if declared else event["kind"]
     lines = [_either(event, "message", lang)]
     untranslated = lang == "zh" and lines[0] == event["message"]  # as release 0.1.0 journalled it
     if untranslated and event["value"] is not None and event["limit"] is not None:
         lines.insert(0, _say("figures", lang, value=event["value"], limit=event["limit"]))
     if declared and declared.advice and event["active"]:
-        lines.append(format(declared.advice, lang))
+        lines.append(declared.advice.text(lang))
     if event.get("repeated"):
         lines.append(_say("repeated", lang))
     if notice.what == "flapping":

@@ -41,7 +41,7 @@ class Finding:
     def summary(self) -> Words:
         said = words_of(self.identity)
         if (address := self.keys.get("address")) is not None:
-            said = Words(f"{said} at address {address}", f"{said:zh}，地址 {address}")
+            said = Words(f"{said} at address {address}", f"{said.zh}，地址 {address}")
         return joined([said, Words("complete its table by hand", "请手动补全其配置")]) if self.stub else said
 
 
@@ -164,7 +164,7 @@ def _scpi(place: Place, identity: str) -> Finding:
         else Words("Describe its request and reply.", "请描述其请求和应答的格式。")
     )
     return place.stub(
-        "ascii", identity, Words(f"It has no driver of its own. {sample}", f"它没有专用驱动。{sample:zh}")
+        "ascii", identity, Words(f"It has no driver of its own. {sample}", f"它没有专用驱动。{sample.zh}")
     )
 
 
@@ -180,7 +180,7 @@ def _confirm(name: str, place: Place) -> Finding:
         slower = place.timeout > place.driver(name).timeout
     except InputError as error:  # such as a rate that the make doesn't have
         return place.stub(
-            name, something, Words(f"The driver won't take this: {error}", f"驱动不接受这些设置：{error:zh}")
+            name, something, Words(f"The driver won't take this: {error}", f"驱动不接受这些设置：{error.zh}")
         )
     more = {"timeout": spell(place.timeout)} if slower else {}
     driver = place.driver(name, **more)
@@ -188,7 +188,7 @@ def _confirm(name: str, place: Place) -> Finding:
         values, faults = driver.poll()
     except (FaultError, OperationError) as error:
         identity = driver.identity.text if driver.identity else something
-        return place.stub(name, identity, Words(f"It couldn't be read: {error}", f"无法读取：{words_of(error):zh}"))
+        return place.stub(name, identity, Words(f"It couldn't be read: {error}", f"无法读取：{words_of(error).zh}"))
     reading = [f"{channel} {value:g}" for channel, value in values.items()]
     reading += [f"{channel} {fault}" for channel, fault in faults.items()]
     notes = [Words(f"Read just now: {', '.join(reading)}.", f"刚才的读数：{'、'.join(reading)}。")]
@@ -200,5 +200,5 @@ def _confirm(name: str, place: Place) -> Finding:
             )
         )
     if driver.warning:
-        notes.append(Words(f"Note: {driver.warning}.", f"注意：{words_of(driver.warning):zh}。"))
+        notes.append(Words(f"Note: {driver.warning}.", f"注意：{words_of(driver.warning).zh}。"))
     return Finding(name, {**place.keys(name), **more}, driver.identity.text if driver.identity else name, tuple(notes))

@@ -137,7 +137,7 @@ class Search:
         )
         where = Words(f" at {step.line}", f"在 {step.line} 下") if step.line else Words("", "")
         en = f"something answers{where} ({what}), but in no known way; {advice}"
-        zh = f"{where:zh}收到了应答（{words_of(what):zh}），但不属于任何已知协议；{advice:zh}"
+        zh = f"{where.zh}收到了应答（{words_of(what).zh}），但不属于任何已知协议；{advice.zh}"
         self._stranger = self._stranger or Words(en, zh)
 
     def _exchange(self, step: Step, request: bytes) -> bytes:

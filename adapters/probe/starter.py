@@ -73,7 +73,7 @@ def _source(named: dict[str, Finding], lang: str) -> list[str]:
 
 def _comment(said: Words | str, lang: str) -> list[str]:
     """No character of an instrument's text may end the comment, or be one that TOML forbids."""
-    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in format(words_of(said), lang))
+    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in words_of(said).text(lang))
     return [f"# {line}" for line in wrap(text, 118, break_long_words=False, break_on_hyphens=False)]
 
 

@@ -108,7 +108,7 @@ def prepare(evaluation: Evaluation, outline: Outline, index: int, issue_as: Issu
 
     picture = record.lab.logo if record.lab else None
     if picture and (why := logo.problem(picture)):
-        warnings.append(Words(f"The laboratory's logo was left out: it {why}.", f"未印出实验室标志：该图片{why:zh}。"))
+        warnings.append(Words(f"The laboratory's logo was left out: it {why}.", f"未印出实验室标志：该图片{why.zh}。"))
         picture = None
 
     number, standards = _number(record, outline, index), _standards(record, outline)

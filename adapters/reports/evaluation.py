@@ -91,7 +91,7 @@ def finite_arithmetic() -> Iterator[None]:
         raise
     except (ArithmeticError, ValueError) as error:  # `math` raises ValueError outside a function's domain
         en = f"its numbers give no finite result ({error}); look for a mistyped value"
-        zh = f"由其中的数值得不到有限的结果（{words_of(error):zh}）；请检查是否有输错的数值"
+        zh = f"由其中的数值得不到有限的结果（{words_of(error).zh}）；请检查是否有输错的数值"
         raise InputError(Words(en, zh)) from None
 
 
@@ -103,13 +103,13 @@ def _record(data: dict[str, Any], procedure: Procedure[Any, Any, Any]) -> Any:
             convert(data, procedure.plan)
         except InputError:
             en = str(error).replace("Invalid RFC3339 encoded date", _DATE_ADVICE)  # not for people
-            raise InputError(Words(en, f"{error:zh}")) from None
+            raise InputError(Words(en, f"{error.zh}")) from None
         advice = Words(
             "run it with `planckd procedure start`, or add the observations",
             "请用 `planckd procedure start` 运行它，或补入观测数据",
         )
         en = f"is a plan, not a record ({error}); {advice}"
-        raise InputError(Words(en, f"这是方案，不是记录（{error:zh}）；{advice:zh}")) from None
+        raise InputError(Words(en, f"这是方案，不是记录（{error.zh}）；{advice.zh}")) from None
 
 
 def _check_finite(data: object, where: str) -> None:

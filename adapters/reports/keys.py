@@ -51,7 +51,7 @@ def in_words(record: Record, said: Words) -> Words:
 def _sentence(record: Record, text: str, lang: Language) -> str:
     tops = "|".join(record.__struct_fields__)
     key = rf"(?<![\w.\-/])(?:{tops})(?:\[\d+\]|\.[\w-]+)*(?![\w-])"
-    text = re.sub(getattr(_MARK, lang), getattr(_CONFIRM, lang), text)
+    text = re.sub(_MARK.text(lang), _CONFIRM.text(lang), text)
     text = re.sub(rf" ?[(（]{key}[)）](?=[.。：:；;]|$)", "", text)  # an aside, which the sentence has put in words
     text = re.sub(rf"`?({key})`?", partial(_replaced, record, lang), text)
     return re.sub(r" ?\0(.*?)\0 ?", r"\1", text)
@@ -61,7 +61,7 @@ def _replaced(record: Record, lang: Language, found: re.Match[str]) -> str:
     before, after = found.string[: found.start()], found.string[found.end() :]
     if found[1].isalpha() and (before or not after.startswith((":", "："))):  # an ordinary word
         return found[1]
-    parts = [getattr(each, lang) for each in _path(record, found[1], before)]
+    parts = [each.text(lang) for each in _path(record, found[1], before)]
     if lang == "zh":
         return f"\0{'，'.join(parts)}\0"  # it takes the spaces that stood round the key
     words = ", ".join(parts)

@@ -79,7 +79,7 @@ def without_keys(record: Record, said: Words) -> Words:
     for key in sorted({each.key for each in answers(record)}, key=len, reverse=True):
         if "/" in key and key in en + zh:
             label = question(record, key)
-            en, zh = en.replace(key, f"“{label}”"), zh.replace(key, f"“{label:zh}”")
+            en, zh = en.replace(key, f"“{label}”"), zh.replace(key, f"“{label.zh}”")
     en = re.sub(
         r"(?:(?<=Stopped at )|(?<=Resumed at ))point (\S+?)(?=[:.]?(?: |$))",
         lambda found: _joined(_point(record, found[1])).en,

@@ -52,7 +52,7 @@ class _Listing(msgspec.Struct):
 def to_xlsx(listing: bytes, lang: str) -> bytes:
     """`listing` is a reply to `certificate-list`."""
     found, book = msgspec.json.decode(listing, type=_Listing), Workbook(write_only=True)
-    sheet = book.create_sheet(getattr(_TITLE, lang))
+    sheet = book.create_sheet(_TITLE.text(lang))
 
     def cell(value: Any, font: Font | None = None) -> Any:
         if not isinstance(value, str):
@@ -69,19 +69,19 @@ def to_xlsx(listing: bytes, lang: str) -> bytes:
         sheet.column_dimensions[get_column_letter(number)].width = width
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(_COLUMNS))}{len(found.certificates) + 1}"
-    sheet.append([cell(getattr(each, lang), Font(bold=True)) for each in _COLUMNS])
+    sheet.append([cell(each.text(lang), Font(bold=True)) for each in _COLUMNS])
     for row in found.certificates:
         sheet.append([cell(each or None) for each in _values(row, lang)])
     if found.unindexed:
-        sheet.append([cell(getattr(_MISSED, lang).format(", ".join(found.unindexed)), Font(bold=True))])
+        sheet.append([cell(_MISSED.text(lang).format(", ".join(found.unindexed)), Font(bold=True))])
     book.save(whole := io.BytesIO())
     return whole.getvalue()
 
 
 def _values(row: _Row, lang: str) -> list[Any]:
     marks = {_ALTERED: row.evidence == "altered", _REPLACED: row.replaced_by, _DRAFT: row.draft}
-    flaws = [getattr(words, lang).format(row.replaced_by) for words, holds in marks.items() if holds]
-    remarks = "; ".join(flaws + [getattr(_SIMULATED, lang)] * row.simulated)
+    flaws = [words.text(lang).format(row.replaced_by) for words, holds in marks.items() if holds]
+    remarks = "; ".join(flaws + [_SIMULATED.text(lang)] * row.simulated)
     verdict = getattr(VERDICTS.get(row.verdict or ""), lang, row.verdict)
     if verdict and flaws:  # so that a filter on the verdict counts only those that stand
         verdict = f"{verdict} ({flaws[0]})"

@@ -67,9 +67,7 @@ def _detail(analysis: Analysis, plateau: Plateau, readings: _Points, lang: Langu
         "mean": summary.figure(plateau.mean),
         "message": plateau.worst.words,
         "trace": _trace(inside, plateau.start, plateau.end, analysis.time(plateau.start), lang, 340),
-        "allan": xy_plot(
-            allan, x_label=format(across, lang), y_label=format(up, lang), width=300, height=190, log=True
-        ),
+        "allan": xy_plot(allan, x_label=across.text(lang), y_label=up.text(lang), width=300, height=190, log=True),
     }
 
 
@@ -96,8 +94,8 @@ def _trace(
     )
     return xy_plot(
         Series(xs, ys, line=True),
-        x_label=format(across, lang),
-        y_label=format(up, lang),
+        x_label=across.text(lang),
+        y_label=up.text(lang),
         width=width,
         height=230 if width > 400 else 190,
     )

@@ -65,16 +65,16 @@ def _weasyprint() -> Any:
             import weasyprint
     except UserWarning:
         en = f"a PDF needs fonts: apt install fonts-dejavu fonts-noto-cjk, {_INSTEAD}"
-        zh = f"生成 PDF 需要字体：请执行 apt install fonts-dejavu fonts-noto-cjk，{_INSTEAD:zh}"
+        zh = f"生成 PDF 需要字体：请执行 apt install fonts-dejavu fonts-noto-cjk，{_INSTEAD.zh}"
         raise OperationError(Words(en, zh)) from None
     except ImportError:
         en = f"a PDF needs WeasyPrint: pip install '.[pdf]' in the source folder, {_INSTEAD}"
-        zh = f"生成 PDF 需要 WeasyPrint：请在源码目录中执行 pip install '.[pdf]'，{_INSTEAD:zh}"
+        zh = f"生成 PDF 需要 WeasyPrint：请在源码目录中执行 pip install '.[pdf]'，{_INSTEAD.zh}"
         raise OperationError(Words(en, zh)) from None
     except OSError:
         packages = "libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0"
         en = f"a PDF needs Pango: apt install {packages}, {_INSTEAD}"
-        raise OperationError(Words(en, f"生成 PDF 需要 Pango：请执行 apt install {packages}，{_INSTEAD:zh}")) from None
+        raise OperationError(Words(en, f"生成 PDF 需要 Pango：请执行 apt install {packages}，{_INSTEAD.zh}")) from None
     return weasyprint
 
 
@@ -87,9 +87,9 @@ def _refuse_boxes(characters: Iterable[str]) -> None:
             "请执行 apt install fonts-noto-cjk（或较小的 fonts-wqy-microhei，但它缺少生僻字）",
         )
         en = f"no Chinese font here has {_some(chinese)}: {advice}, {_INSTEAD}"
-        raise OperationError(Words(en, f"本机的中文字体都没有 {_some(chinese):zh}：{advice:zh}，{_INSTEAD:zh}"))
+        raise OperationError(Words(en, f"本机的中文字体都没有 {_some(chinese).zh}：{advice.zh}，{_INSTEAD.zh}"))
     en = f"no font here has {_some(missing)}: apt install fonts-dejavu fonts-noto, {_INSTEAD}"
-    zh = f"本机的字体都没有 {_some(missing):zh}：请执行 apt install fonts-dejavu fonts-noto，{_INSTEAD:zh}"
+    zh = f"本机的字体都没有 {_some(missing).zh}：请执行 apt install fonts-dejavu fonts-noto，{_INSTEAD.zh}"
     raise OperationError(Words(en, zh))
 
 

@@ -122,8 +122,8 @@ def window_plot(samples: Sequence[object], limit: float | None, interval: float 
     times = [n * interval / 60 if interval else n + 1 for n in range(len(samples))]
     return xy_plot(
         Series(times, values, line=True),
-        x_label=getattr(across, lang),
-        y_label=getattr(Words("Temperature / °C", "温度 / °C"), lang),
+        x_label=across.text(lang),
+        y_label=Words("Temperature / °C", "温度 / °C").text(lang),
         band=None if limit is None else (middle - limit / 2, middle + limit / 2),
         width=410,
         height=180,
@@ -137,8 +137,8 @@ def five_point_plot(values: Any, places: int = 2, *, lang: str) -> Markup:
     for name, (dx, dy, words) in _POSITIONS.items():
         x, y, value = 105 + 57 * dx, 90 + 54 * dy, read.get(name)
         label = "—" if value is None else plain(value) if places is None else fixed(value, places)
-        parts += [_marker(0, x, y), _text(x, y - 8, getattr(words, lang)), _text(x, y + 16, label)]
-    return _svg(parts, 210, 180, getattr(Words("The five points", "五点温度"), lang))
+        parts += [_marker(0, x, y), _text(x, y - 8, words.text(lang)), _text(x, y + 16, label)]
+    return _svg(parts, 210, 180, Words("The five points", "五点温度").text(lang))
 
 
 def _rows(series: Series) -> Iterator[tuple[float, float, float | None]]:

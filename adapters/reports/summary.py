@@ -30,7 +30,7 @@ def summary(evaluation: Evaluation, lang: str = "en") -> str:
     title = evaluation.title
     if device:
         en = f"{title}: {device.model}, serial {device.serial}"
-        title = Words(en, f"{title:zh}：{device.model}，编号 {device.serial}")
+        title = Words(en, f"{title.zh}：{device.model}，编号 {device.serial}")
     lines: list[Words | str] = [title, ""]
     lines += _table({key: value for key, value in asdict(result).items() if key not in Result.__struct_fields__}, lang)
     lines.append("")
@@ -41,13 +41,13 @@ def summary(evaluation: Evaluation, lang: str = "en") -> str:
         (Words("Deviation", "偏离"), result.deviations),
         (Words("Did not pass", "未通过"), result.findings),
     ):
-        lines += [Words(f"{label}: {words}", f"{label:zh}：{words:zh}") for words in each]
+        lines += [Words(f"{label}: {words}", f"{label.zh}：{words.zh}") for words in each]
     lines += [_SIMULATED] * evaluation.simulated
     lines += [_SHORTENED] * evaluation.shortened
     lines.append(Words(f"Record SHA-256: {evaluation.hash}", f"记录的 SHA-256：{evaluation.hash}"))
     verdict = Words(result.verdict, VERDICTS[result.verdict].zh) if result.verdict else _NO_VERDICT
-    lines.append(Words(f"Verdict: {verdict}", f"结论：{verdict:zh}"))
-    return "\n".join(format(words_of(line), lang) for line in lines)
+    lines.append(Words(f"Verdict: {verdict}", f"结论：{verdict.zh}"))
+    return "\n".join(words_of(line).text(lang) for line in lines)
 
 
 def _table(table: dict[Any, Any], lang: str) -> Iterator[str]:
@@ -73,14 +73,14 @@ def _in_chinese(key: str, value: Any, table: dict[Any, Any]) -> tuple[str, Any]:
 
 def _nested(name: str, value: Any, lang: str) -> Iterator[str]:
     if isinstance(value, Words):
-        yield f"{name}: {value:{lang}}"
+        yield f"{name}: {value.text(lang)}"
     elif isinstance(value, Budget):
         largest = max(value.components, key=lambda each: each.share, default=None)
         share = Words("", "")
         if largest:
             en = f"; {largest.share:.0%} of the variance is from: {largest.name}"
-            share = Words(en, f"；方差的 {largest.share:.0%} 来自：{largest.name:zh}")
-        yield f"{name}: U = {rounding.uncertainty(value.expanded)} (k = {value.k:g}){share:{lang}}"
+            share = Words(en, f"；方差的 {largest.share:.0%} 来自：{largest.name.zh}")
+        yield f"{name}: U = {rounding.uncertainty(value.expanded)} (k = {value.k:g}){share.text(lang)}"
     elif isinstance(value, list | tuple):
         for number, each in enumerate(value, 1):
             yield from _nested(f"{name}[{number}]", each, lang)
@@ -99,10 +99,10 @@ def _plain(value: object, lang: str) -> str | None:
         if None in texts:
             return None
         if len(texts) > MAX_LISTED:
-            return format(Words(f"({len(texts)} values)", f"（{len(texts)} 个值）"), lang)
+            return Words(f"({len(texts)} values)", f"（{len(texts)} 个值）").text(lang)
         return f"[{', '.join(map(str, texts))}]"
     if isinstance(value, bool):
-        return format(Words("yes", "是") if value else Words("no", "否"), lang)
+        return (Words("yes", "是") if value else Words("no", "否")).text(lang)
     if isinstance(value, float):
         return f"{round(value, 12) + 0.0:.7g}"  # without the noise of subtraction, or −0
     return str(value)

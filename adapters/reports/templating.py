@@ -86,7 +86,7 @@ def _show(lang: Language, value: object) -> object:
         case Markup():
             return value
         case Words():
-            return _show(lang, getattr(value, lang))
+            return _show(lang, value.text(lang))
         case bool():
             return _show(lang, Words("yes", "是") if value else Words("no", "否"))
         case float() | int():

@@ -140,7 +140,7 @@ def _pick(kind: str, known: Mapping[str, T], names: list[str]) -> T:
     if name not in known:
         choices = Words(f"choose from {', '.join(known)}", f"可选：{'、'.join(known)}")
         advice = choices if known else Words("it has none", "没有可选项")
-        raise InputError(Words(f"no {kind} {name!r}; {advice}", f"找不到 {name!r}；{advice:zh}"))
+        raise InputError(Words(f"no {kind} {name!r}; {advice}", f"找不到 {name!r}；{advice.zh}"))
     return known[name]
 
 

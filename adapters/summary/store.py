@@ -81,5 +81,5 @@ def opened(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
             with suppress(OSError):
                 path.rename(path.with_name(f"damaged-{time.time_ns()}-{FILE_NAME}"))
         raise OperationError(
-            Words(f"{path} can't be used: {error}", f"无法使用 {path}：{words_of(error):zh}")
+            Words(f"{path} can't be used: {error}", f"无法使用 {path}：{words_of(error).zh}")
         ) from None

@@ -19,7 +19,7 @@ MIN_READINGS = 2  # in a dwell
 def aim_at(position: Position) -> Words:
     name = POSITIONS[position]
     return Words(
-        f"Aim the pyrometer at the {name} and confirm.", f"请将辐射温度计瞄准有效辐射区的{name:zh}，然后确认。"
+        f"Aim the pyrometer at the {name} and confirm.", f"请将辐射温度计瞄准有效辐射区的{name.zh}，然后确认。"
     )
 
 
@@ -59,11 +59,11 @@ class AimedRun:
     def aimed(self, now: float) -> Aiming:
         if self.step.state == "dwell":
             en = f"The {self._place} is being measured; wait to be asked for the next point."
-            raise OperationError(Words(en, f"正在测量{self._place:zh}，请等待下一点的提示。"))
+            raise OperationError(Words(en, f"正在测量{self._place.zh}，请等待下一点的提示。"))
         dwell = self._rules.uniformity.dwell
         message = Words(
             f"Measuring the {self._place} for {spell(dwell)}. Keep the pyrometer still.",
-            f"正在测量{self._place:zh}，需时 {spell(dwell)}。请勿移动辐射温度计。",
+            f"正在测量{self._place.zh}，需时 {spell(dwell)}。请勿移动辐射温度计。",
         )
         self.step = replace(self.step, at=now, state="dwell", **said(message))
         self.due, self._tally = now + dwell, Tally()
@@ -73,7 +73,7 @@ class AimedRun:
         """Take a poll of the judged channel. Says why, if it voids the run."""
         if self.step.state == "dwell" and self.step.at < at <= self.due:
             if value is None:
-                return Words(f"a poll failed at the {self._place}", f"测量{self._place:zh}时有一次读数失败")
+                return Words(f"a poll failed at the {self._place}", f"测量{self._place.zh}时有一次读数失败")
             self._tally.add(0.0, value, False)
         return None
 
@@ -81,14 +81,14 @@ class AimedRun:
         """End the step that is due. Says why, if that voids the run."""
         place, patience = self._place, spell(self._rules.uniformity.aim_timeout)
         if self.step.state == "aim":
-            return Words(f"nobody aimed at the {place} within {patience}", f"{patience} 内无人瞄准{place:zh}")
+            return Words(f"nobody aimed at the {place} within {patience}", f"{patience} 内无人瞄准{place.zh}")
         if self.step.state == "move":
             return Words(
-                f"the stage didn't reach the {place} within {patience}", f"位移台未在 {patience} 内到达{place:zh}"
+                f"the stage didn't reach the {place} within {patience}", f"位移台未在 {patience} 内到达{place.zh}"
             )
         if self._tally.good < MIN_READINGS:
             en = f"the dwell at the {place} held fewer than {MIN_READINGS} readings"
-            return Words(en, f"在{place:zh}停留期间的读数少于 {MIN_READINGS} 个")
+            return Words(en, f"在{place.zh}停留期间的读数少于 {MIN_READINGS} 个")
         self._means.append(self._tally.mean)
         if len(self._means) == 1:
             self.left_center = now
@@ -104,7 +104,7 @@ class AimedRun:
         if not within(spread(centers), result.limit or 0.0):
             moved = contrast(spread(centers), result.limit or 0.0)
             message = Words(
-                f"The run is void: the center moved by {moved}.", f"五点测量无效：两次中心读数相差 {moved:zh}。"
+                f"The run is void: the center moved by {moved}.", f"五点测量无效：两次中心读数相差 {moved.zh}。"
             )
             return replace(result, verdict="pending", reason="void", **said(message), value=None)
         if result.verdict == "pending":
@@ -115,7 +115,7 @@ class AimedRun:
         position = ROUTE[len(self._means)]
         self.step = replace(_last_step(now, aim_at(position)), position=position, step=len(self._means) + 1)
         if self._rules.uniformity.stage is not None:
-            message = Words(f"The stage is moving to the {self._place}.", f"位移台正在移向{self._place:zh}。")
+            message = Words(f"The stage is moving to the {self._place}.", f"位移台正在移向{self._place.zh}。")
             self.step = replace(self.step, state="move", **said(message))
         self.due = now + self._rules.uniformity.aim_timeout
 
@@ -145,7 +145,7 @@ class Aim:
             )
         if position is not None and position != step.position:
             en = f"Source {self._source} is not waiting for the {position}."
-            zh = f"辐射源 {self._source} 等待瞄准的不是{POSITIONS[position]:zh}。"
+            zh = f"辐射源 {self._source} 等待瞄准的不是{POSITIONS[position].zh}。"
             raise OperationError(Words(en, zh).then(step.words))
         return step
 

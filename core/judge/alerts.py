@@ -118,10 +118,10 @@ class SourceAlerts(Struct):
         stands = kind in self.active
         if not within(abs(value), limit) or (stands and within(CLEAR_BELOW * limit, abs(value))):
             figures = contrast(value, limit, "+")
-            message = Words(f"{title} is {figures}.", f"{title:zh}为 {figures:zh}。").then(cause)
+            message = Words(f"{title} is {figures}.", f"{title.zh}为 {figures.zh}。").then(cause)
             return self.set(kind, True, at, message, value, limit)
         if stands:
             figure = f"{shown(value, limit):+g} °C"
-            message = Words(f"{title} is back to {figure}.", f"{title:zh}已回到 {figure}。")
+            message = Words(f"{title} is back to {figure}.", f"{title.zh}已回到 {figure}。")
             return self.set(kind, False, at, message, value, limit)
         return []

@@ -47,7 +47,7 @@ def is_steady(window: Stability, rules: StabilityRules) -> bool:
 
 def compare(test: Words, value: float, limit: float) -> tuple[Outcome, Words]:
     figures = contrast(value, limit)
-    return "pass" if within(value, limit) else "fail", Words(f"{test} is {figures}.", f"{test:zh}为 {figures:zh}。")
+    return "pass" if within(value, limit) else "fail", Words(f"{test} is {figures}.", f"{test.zh}为 {figures.zh}。")
 
 
 def pending(

@@ -124,7 +124,7 @@ class Standing:
 
     def begin_again(self, now: float, reason: str, message: Words | None = None) -> list[Event]:
         """The source is no longer what was measured: neither test stands."""
-        why = Words(f"The run was aborted ({reason}).", f"五点测量已中止：{words_of(REASONS.get(reason, reason)):zh}")
+        why = Words(f"The run was aborted ({reason}).", f"五点测量已中止：{words_of(REASONS.get(reason, reason)).zh}")
         aborted = self.aim.abort(now, why) if self.aim.run else []
         self.drop_window(now)
         return self.hold(now, reason, uniformity.unmeasured(now), message) + aborted

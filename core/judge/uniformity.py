@@ -97,13 +97,13 @@ class FixedPoints(Struct):
                 return _spoiled(at, position)
             if not tally.good or not isfinite(tally.mean):
                 en = f"The {name} channel has no good reading since the last tick."
-                return pending(at, "gap", Words(en, f"{name:zh}通道自上次采样以来没有有效读数。"))
+                return pending(at, "gap", Words(en, f"{name.zh}通道自上次采样以来没有有效读数。"))
             if not within(MIN_GOOD_FRACTION, tally.good / tally.polls):
                 en = f"Under 90 % of the {name} channel's polls are good."
-                return pending(at, "failed-polls", Words(en, f"{name:zh}通道的有效读数不足 90 %。"))
+                return pending(at, "failed-polls", Words(en, f"{name.zh}通道的有效读数不足 90 %。"))
         return assess({position: tally.mean for position, tally in tallies.items()}, at, rules, setpoint, resolution)
 
 
 def _spoiled(at: float, position: Position) -> Uniformity:
     en = f"The {position} channel was out of range or had a sensor break."
-    return pending(at, "range-fault", Words(en, f"{POSITIONS[position]:zh}通道超量程或传感器断路。"))
+    return pending(at, "range-fault", Words(en, f"{POSITIONS[position].zh}通道超量程或传感器断路。"))

@@ -20,7 +20,7 @@ def check_known(key: str, name: str, known: Iterable[str], but: Container[str | 
             advice = Words(f"the bench has {listed or 'none'}", f"检定台现有：{listed or '无'}")
         else:
             advice = Words(f"the bench has {listed or 'none'} free for this", f"检定台可用于此项的有：{listed or '无'}")
-        raise InputError(Words(f"{key}: {name!r:.100} is unknown; {advice}", f"{key}：没有 {name!r:.100}；{advice:zh}"))
+        raise InputError(Words(f"{key}: {name!r:.100} is unknown; {advice}", f"{key}：没有 {name!r:.100}；{advice.zh}"))
 
 
 def check_setpoint(key: str, t: float, source: str, bench: BenchFacts) -> None:

@@ -64,7 +64,7 @@ class Sources:
             if name is not None:
                 problem = Words(f"{name[:100]!r} is unknown", f"没有辐射源 {name[:100]!r}")
             advice = suggest(name or "", self.judges)
-            raise InputError(Words(f"source: {problem}; {advice}", f"source：{problem:zh}；{advice:zh}"))
+            raise InputError(Words(f"source: {problem}; {advice}", f"source：{problem.zh}；{advice.zh}"))
         return self.judges[name]
 
     def configure(self, config: Config) -> list[Note]:

@@ -101,7 +101,7 @@ class Stages:
             stage.holder = holder
             if judge := self._running(stage):
                 events = judge.abort_uniformity(
-                    self._now(), Words(f"{holder} needs the stage", f"{words_of(holder):zh}需要使用位移台")
+                    self._now(), Words(f"{holder} needs the stage", f"{words_of(holder).zh}需要使用位移台")
                 )
                 self._sources.tell(judge, events)
 
@@ -209,7 +209,7 @@ class Stages:
             raise OperationError(Words(en, f"位移台 {stage.name} 正用于辐射源 {running.name} 的五点测量"))
         if stage.holder not in (None, holder):
             en = f"the stage {stage.name} is in use by {stage.holder}"
-            raise OperationError(Words(en, f"位移台 {stage.name} 正被{words_of(stage.holder):zh}占用"))
+            raise OperationError(Words(en, f"位移台 {stage.name} 正被{words_of(stage.holder).zh}占用"))
         self._follow(stage)  # so that the end of a run can't replace the trip that is asked for now
         return judge, stage
 
@@ -257,7 +257,7 @@ class Stages:
                 cause = without(stage.name, error)
                 self._end(stage, cause)
                 if judge := self._running(stage):
-                    why = Words(f"the stage didn't move, as {cause}", f"位移台未移动（{cause:zh}）")
+                    why = Words(f"the stage didn't move, as {cause}", f"位移台未移动（{cause.zh}）")
                     events = judge.abort_uniformity(self._now(), why)
                     self._sources.tell(judge, events)
 

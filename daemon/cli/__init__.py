@@ -40,7 +40,7 @@ class _Commands(Group):
             from planckd.adapters.files.documents import suggest
 
             advice = suggest(args[0], known)
-            ctx.fail(say(Words(f"{args[0]!r} is not a command; {advice}", f"没有命令 {args[0]!r}；{advice:zh}")))
+            ctx.fail(say(Words(f"{args[0]!r} is not a command; {advice}", f"没有命令 {args[0]!r}；{advice.zh}")))
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -53,7 +53,7 @@ class _Commands(Group):
             raise  # click ends quietly
         except (InputError, OperationError, OSError) as error:
             _drop_unwritable_output()
-            click.echo(printable(say(Words(f"Error: {error}", f"错误：{words_of(error):zh}"))), err=True)
+            click.echo(printable(say(Words(f"Error: {error}", f"错误：{words_of(error).zh}"))), err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -109,11 +109,11 @@ def print_text(analysis: Analysis) -> None:
     colour = "yellow" if verdict == "pass" and last and last.cautions else _COLOURS[verdict]
     word = click.style(say(summary.verdict_words(verdict)), fg=colour, bold=True)
     if one_plateau:
-        click.echo(say(Words(f"\nVerdict: {word}. {message}", f"\n结论：{word}。{message:zh}")))
+        click.echo(say(Words(f"\nVerdict: {word}. {message}", f"\n结论：{word}。{message.zh}")))
     else:
         counts = summary.overall(analysis)
-        click.echo(say(Words(f"\nLast window: {word}. {message}", f"\n最后一个窗口：{word}。{message:zh}")))
-        click.secho(say(Words(f"Plateaus: {counts}.", f"恒温段：{counts:zh}。")), bold=True)
+        click.echo(say(Words(f"\nLast window: {word}. {message}", f"\n最后一个窗口：{word}。{message.zh}")))
+        click.secho(say(Words(f"Plateaus: {counts}.", f"恒温段：{counts.zh}。")), bold=True)
 
 
 def _print_windows(analysis: Analysis) -> None:

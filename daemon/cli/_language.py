@@ -29,7 +29,7 @@ def language() -> str:
 
 
 def say(words: Words) -> str:
-    return format(words, language())
+    return words.text(language())
 
 
 def either(payload: Mapping[str, object], key: str = "message") -> str:

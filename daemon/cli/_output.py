@@ -53,7 +53,7 @@ def writing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(target)
     except OSError as error:
         en = f"{path}: can't be written: {error.strerror}"
-        raise OperationError(Words(en, f"{path}：无法写入：{words_of(error):zh}")) from None
+        raise OperationError(Words(en, f"{path}：无法写入：{words_of(error).zh}")) from None
     finally:
         if draft.exists():
             draft.unlink()

@@ -191,7 +191,7 @@ def _question(given: dict[str, Any]) -> Question:
     try:
         rules = StabilityRules(**durations, limit=given["limit"])
     except ValueError as error:
-        raise InputError(Words(f"--{error}", f"--{words_of(error):zh}")) from None
+        raise InputError(Words(f"--{error}", f"--{words_of(error).zh}")) from None
     return Question(rules, given["setpoint"], given["resolution"], given["from"], given["to"], bool(given["report"]))
 
 

@@ -35,7 +35,7 @@ def check(path: Path, plans: tuple[Path, ...]) -> None:
     for name in config.instruments:
         lines += _instrument(config, name)
     for name, rules in config.sources.items():
-        lines.append(Words(f"Source {name}: {_describe(rules)}", f"辐射源 {name}：{_describe(rules):zh}"))
+        lines.append(Words(f"Source {name}: {_describe(rules)}", f"辐射源 {name}：{_describe(rules).zh}"))
         if is_no_temperature(config.instruments, rules.channel):
             lines.append(_warning(REASONS["not-a-temperature"]))
     for plan in plans:
@@ -44,7 +44,7 @@ def check(path: Path, plans: tuple[Path, ...]) -> None:
     try:
         lab_of(config)
     except InputError as error:  # the daemon measures all the same
-        lines.append(Words(f"Warning: no run can start. {error}", f"警告：无法开始任何运行。{error:zh}"))
+        lines.append(Words(f"Warning: no run can start. {error}", f"警告：无法开始任何运行。{error.zh}"))
     if not config.instruments:
         en = "No instrument is configured, so nothing will be measured."
         lines.append(Words(en, "未配置仪器，因此不会进行任何测量。"))
@@ -56,7 +56,7 @@ def _outputs(config: Config) -> Iterator[Words]:
     yield Words(f"Bench {bench.id} publishes to {url}.", f"检定台 {bench.id} 向 {url} 发布数据。")
     if config.influxdb:
         also = Words(f" and in InfluxDB at {config.influxdb.url}", f" 和 InfluxDB（{config.influxdb.url}）")
-    yield Words(f"It stores its data in {bench.data_dir}{also}.", f"数据保存在 {bench.data_dir}{also:zh}。")
+    yield Words(f"It stores its data in {bench.data_dir}{also}.", f"数据保存在 {bench.data_dir}{also.zh}。")
     if config.notify:
         services = ", ".join(service.name for service in Sender(config.notify).services)
         en = f"It notifies these services: {services}. Try them with planckd notify."
@@ -76,7 +76,7 @@ def _instrument(config: Config, name: str) -> Iterator[Words]:
     period, channels = spell(each.period), ", ".join(each.channel_names())
     yield Words(
         f"Instrument {name}: {each.driver} on {each.port}, every {period} ({channels}){control}",
-        f"仪器 {name}：{each.driver}，端口 {each.port}，每 {period} 读取一次（{channels}）{control:zh}",
+        f"仪器 {name}：{each.driver}，端口 {each.port}，每 {period} 读取一次（{channels}）{control.zh}",
     )
     for channel in each.convert:
         steps = [_describe_step(step) for step in each.steps_of(channel)]
@@ -88,7 +88,7 @@ def _instrument(config: Config, name: str) -> Iterator[Words]:
 
 
 def _warning(about: object) -> Words:
-    return Words(f"  Warning: {about}", f"  警告：{words_of(about):zh}")
+    return Words(f"  Warning: {about}", f"  警告：{words_of(about).zh}")
 
 
 def _describe_step(step: Step) -> Words:

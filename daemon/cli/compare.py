@@ -172,7 +172,7 @@ def _tests(points: list[SurveyPoint]) -> Cell:
         (f"{figure(each.stability, each.limit)} / {figure(each.uniformity, each.uniformity_limit)}", each.verdict)
         for each in points
     ]
-    return Words(*("\n".join(f"{a}  {getattr(_TERMS[b], lang)}" for a, b in lines) or NONE for lang in ("en", "zh")))
+    return Words(*("\n".join(f"{a}  {_TERMS[b].text(lang)}" for a, b in lines) or NONE for lang in ("en", "zh")))
 
 
 def _uncertainty(result: SurveyResult) -> Cell:

@@ -87,7 +87,7 @@ def demo(seconds: float | None, keep: bool, urls: tuple[str, ...]) -> None:
             f"  planckd watch -c {configuration}\n"
             f"  planckd trend -c {configuration}\n"  # not for people
         )
-        advice = Words(f"For the web page: {extra.INSTALL}\n", f"如需网页：{extra.INSTALL:zh}\n")
+        advice = Words(f"For the web page: {extra.INSTALL}\n", f"如需网页：{extra.INSTALL.zh}\n")
         click.secho(say(Words(f"Page: {page}\n", f"网页：{page}\n") if page else advice), bold=True)
         deadline, told = began + (seconds or _PATIENCE), False
         try:
@@ -134,7 +134,7 @@ def _invitation(page: str | None) -> Words:
     if page:
         offer = Words(f"Start a procedure at {page}", f"可在 {page} 开始一个程序")
     en = f"\nThat is the whole story. {offer} (Ctrl-C ends the demo).\n"
-    return Words(en, f"\n演示到此结束。{offer:zh}（按 Ctrl-C 退出）。\n")
+    return Words(en, f"\n演示到此结束。{offer.zh}（按 Ctrl-C 退出）。\n")
 
 
 def _start_page(children: Children, configuration: Path) -> str | None:

@@ -29,7 +29,7 @@ def notify(path: Path, message: str | None) -> None:
         except OperationError as error:
             failed += 1
             en = f"Service {service.name}: failed; {error}"
-            click.echo(say(Words(en, f"服务 {service.name}：发送失败；{error:zh}")))
+            click.echo(say(Words(en, f"服务 {service.name}：发送失败；{error.zh}")))
         else:
             click.echo(say(Words(f"Service {service.name}: sent", f"服务 {service.name}：已发送")))
     if failed:

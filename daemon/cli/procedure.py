@@ -197,7 +197,7 @@ def plan_(config: Config, name: str) -> None:
     if name not in texts:
         advice = suggest(name, texts)
         raise InputError(
-            Words(f"{name!r:.100} is no fitted plan; {advice}", f"没有内置方案 {name!r:.100}；{advice:zh}")
+            Words(f"{name!r:.100} is no fitted plan; {advice}", f"没有内置方案 {name!r:.100}；{advice.zh}")
         )
     click.echo(texts[name].encode(), nl=False)
 

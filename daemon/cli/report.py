@@ -97,7 +97,7 @@ def _cautions(document: "Document") -> Iterator[Words]:
         (Words("Warning", "警告"), document.warnings),
         (Words("Assumed", "假定值"), document.assumed),
     ):
-        yield from (Words(f"{label}: {line}", f"{label:zh}：{line:zh}") for line in lines)
+        yield from (Words(f"{label}: {line}", f"{label.zh}：{line.zh}") for line in lines)
     if missing := document.missing:
         en, zh = "; ".join(each.en for each in missing), "、".join(each.zh for each in missing)
         yield Words(f"A draft, since it lacks: {en}", f"草稿，缺少：{zh}")
@@ -108,4 +108,4 @@ def _make(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         en = f"{folder}: can't be made: {error.strerror}"
-        raise OperationError(Words(en, f"{folder}：无法创建：{words_of(error):zh}")) from None
+        raise OperationError(Words(en, f"{folder}：无法创建：{words_of(error).zh}")) from None

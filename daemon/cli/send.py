@@ -90,7 +90,7 @@ def _fields(command: str, words: tuple[str, ...], config: Config) -> dict[str, A
     if (source := fields.get("source")) is not None and source not in config.sources and command != "confirm-safe":
         advice = suggest(source, config.sources)
         en = f"source: {source!r} is unknown; {advice}"
-        raise InputError(Words(en, f"source：没有辐射源 {source!r}；{advice:zh}"))
+        raise InputError(Words(en, f"source：没有辐射源 {source!r}；{advice.zh}"))
     return fields
 
 

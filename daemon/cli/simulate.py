@@ -79,7 +79,7 @@ def simulate(
             sources, path = set_up(bench, broker, via, seed, everything=everything, shortened=not standard_windows)
         except OSError as error:
             en = f"can't set up the bench: {error}"
-            raise OperationError(Words(en, f"无法建立模拟的检定台：{words_of(error):zh}")) from None
+            raise OperationError(Words(en, f"无法建立模拟的检定台：{words_of(error).zh}")) from None
         click.echo(path.read_text(encoding="utf-8"))
         flag = f"-c {shlex.quote(str(path))}"
         click.echo(
@@ -120,4 +120,4 @@ def _listen(bench: Bench, sources: dict[str, Source]) -> None:
                 try:
                     click.echo(say(words_of(obey(line, bench, sources))), err=True)
                 except (InputError, OSError) as error:
-                    click.echo(say(Words(f"error: {error}", f"错误：{words_of(error):zh}")), err=True)
+                    click.echo(say(Words(f"error: {error}", f"错误：{words_of(error).zh}")), err=True)

@@ -57,7 +57,7 @@ def _ask(config: Config, source: str) -> Fields:
 def _lines(answer: Fields) -> Iterator[Words]:
     for chart in sorted(answer["series"], key=lambda chart: (not chart["current"], chart["baseline"])):
         yield _heading(answer["source"], chart)
-        yield from (Words(f"  {each}", f"  {each:zh}") for each in _findings(chart, answer["long_term_limit"]))
+        yield from (Words(f"  {each}", f"  {each.zh}") for each in _findings(chart, answer["long_term_limit"]))
         for point in chart["points"][-_SHOWN:]:
             row = f"    {local_time(point['time'])[:16]}  {point['mean']:9.3f} °C"
             yield Words(f"{row}  outside", f"{row}  超出控制限") if point["outside"] else Words(row, row)

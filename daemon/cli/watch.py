@@ -70,7 +70,7 @@ def _show(config: Config) -> None:
             if isinstance(heard, BrokerError):
                 view.clear()
                 en = f"No connection: {heard}"
-                live.update(Text(say(Words(en, f"无法连接：{heard:zh}")), style="bold red"), refresh=True)
+                live.update(Text(say(Words(en, f"无法连接：{heard.zh}")), style="bold red"), refresh=True)
                 continue
             if heard:
                 view.take(heard)

@@ -34,7 +34,7 @@ def web(path: Path, host: str | None, port: int | None) -> None:
     """
     if not extra.installed():
         en = f"the page needs the web extra: {extra.INSTALL}"
-        raise OperationError(Words(en, f"网页需要 web 可选组件：{extra.INSTALL:zh}"))
+        raise OperationError(Words(en, f"网页需要 web 可选组件：{extra.INSTALL.zh}"))
     from planckd.daemon.runtime import logs
     from planckd.daemon.web import server
 

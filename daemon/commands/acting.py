@@ -54,4 +54,4 @@ def check_instrument(bench: Bench, name: str) -> None:
     if name not in known:
         advice = suggest(name, known)
         en = f"instrument: {name[:100]!r} is unknown; {advice}"
-        raise InputError(Words(en, f"instrument：没有仪器 {name[:100]!r}；{advice:zh}"))
+        raise InputError(Words(en, f"instrument：没有仪器 {name[:100]!r}；{advice.zh}"))

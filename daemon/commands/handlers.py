@@ -95,7 +95,7 @@ class Commands:
             self._recorder.audit("command", request=data)
         if self._recorder.error and request.command != "abort":  # stopping is always safe
             en = f"the command wasn't run, as {self._recorder.error}"
-            raise OperationError(Words(en, f"命令未执行：{words_of(self._recorder.error):zh}"))
+            raise OperationError(Words(en, f"命令未执行：{words_of(self._recorder.error).zh}"))
 
     def _answer_with(self, request: Request, action: Callable[[], Fields | Later]) -> None:
         try:

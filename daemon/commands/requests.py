@@ -265,7 +265,7 @@ def read_request(data: dict[str, Any]) -> Request:
     if not isinstance(name, str) or name not in REQUESTS:
         advice = suggest(str(name), REQUESTS)
         en = f"command: {name!r:.100} is unknown; {advice}"
-        raise InputError(Words(en, f"command：没有命令 {name!r:.100}；{advice:zh}"))
+        raise InputError(Words(en, f"command：没有命令 {name!r:.100}；{advice.zh}"))
     return convert(data, REQUESTS[name])
 
 

@@ -98,7 +98,7 @@ class SourceCommands:
         position = prompts[0]["prompt"]["position"]
         if not answers.confirms(request.value, position):
             en = f"value: the prompt asks for {position!r}; confirm that, or send `abort`"
-            raise InputError(Words(en, f"value：当前提示要求瞄准{POSITIONS[position]:zh}；请确认，或中止测量"))
+            raise InputError(Words(en, f"value：当前提示要求瞄准{POSITIONS[position].zh}；请确认，或中止测量"))
         if self._bench.sources.judge(waiting[0]).recentering and not (request.prompt or request.value == position):
             # A bare answer may be meant for the point whose wait has just timed out.
             raise InputError(OFF_CENTER)

@@ -110,7 +110,7 @@ def check_files(config: Config) -> None:
                     read_secret(path)
                 except InputError as error:  # the path isn't quoted: the secret itself may have been put there
                     why = without(path, error)
-                    raise InputError(under(f"{name}.{key}", Words(f"the file {why}", f"该文件{why:zh}"))) from None
+                    raise InputError(under(f"{name}.{key}", Words(f"the file {why}", f"该文件{why.zh}"))) from None
     if config.influxdb and config.influxdb.ca_file and not Path(config.influxdb.ca_file).is_file():
         en = f"influxdb.ca_file: there is no file {config.influxdb.ca_file}"
         raise InputError(Words(en, f"influxdb.ca_file：没有文件 {config.influxdb.ca_file}"))
@@ -176,7 +176,7 @@ def _check_source(config: Config, where: str, rules: SourceRules) -> None:
         if channel not in channels:
             advice = suggest(channel, channels)
             en = f"{where}.{key}: unknown channel {channel!r}; {advice}"
-            raise InputError(Words(en, f"{where}.{key}：未知的通道 {channel!r}；{advice:zh}"))
+            raise InputError(Words(en, f"{where}.{key}：未知的通道 {channel!r}；{advice.zh}"))
         if channel.endswith(".setpoint"):
             en = f"{where}.{key}: a setpoint isn't a measurement, and would always look stable"
             raise InputError(Words(en, f"{where}.{key}：设定值不是测量值，看起来总是稳定的"))
@@ -186,7 +186,7 @@ def _check_source(config: Config, where: str, rules: SourceRules) -> None:
         if controller not in config.instruments:
             advice = suggest(controller, config.instruments)
             en = f"{where}.controller: unknown instrument {controller!r}; {advice}"
-            raise InputError(Words(en, f"{where}.controller：未知的仪器 {controller!r}；{advice:zh}"))
+            raise InputError(Words(en, f"{where}.controller：未知的仪器 {controller!r}；{advice.zh}"))
         if not {"temperature", "setpoint"} <= set(config.instruments[controller].channel_names()):
             en = f"{where}.controller: {controller!r} needs `temperature` and `setpoint` channels"
             raise InputError(Words(en, f"{where}.controller：{controller!r} 须有 `temperature` 和 `setpoint` 通道"))

@@ -46,7 +46,7 @@ def junctions(instruments: Mapping[str, Settings], channel: str) -> list[str]:
                     f'{where} must be a number without quotes or an "instrument.channel", and {junction[:100]!r} is '
                     f"neither; {suggest(junction, known)}",
                     f"{where} 须为不带引号的数值或“仪器.通道”，而 {junction[:100]!r} 两者都不是；"
-                    f"{suggest(junction, known):zh}",
+                    f"{suggest(junction, known).zh}",
                 )
             )
         if theirs == "setpoint" or any(isinstance(step, Shunt) for step in instruments[other].steps_of(theirs)):

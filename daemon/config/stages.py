@@ -38,7 +38,7 @@ def _check_stage(where: str, stage: str, rules: SourceRules, instruments: Mappin
     if stage not in stages:
         advice = suggest(stage, stages)
         en = f"{where}.uniformity.stage: {stage!r} is no stage; {advice}"
-        raise InputError(Words(en, f"{where}.uniformity.stage：{stage!r} 不是位移台；{advice:zh}"))
+        raise InputError(Words(en, f"{where}.uniformity.stage：{stage!r} 不是位移台；{advice.zh}"))
     if (travel := getattr(instruments[stage], "travel", None)) is None:
         raise InputError(
             Words(
@@ -55,7 +55,7 @@ def _check_stage(where: str, stage: str, rules: SourceRules, instruments: Mappin
                 Words(
                     f"{where}.uniformity.{key}: the {position}, ({point[0]:g}, {point[1]:g}), "
                     f"is outside instruments.{stage}.travel",
-                    f"{where}.uniformity.{key}：{POSITIONS[position]:zh}位置 ({point[0]:g}, {point[1]:g}) "
+                    f"{where}.uniformity.{key}：{POSITIONS[position].zh}位置 ({point[0]:g}, {point[1]:g}) "
                     f"超出 instruments.{stage}.travel",
                 )
             )

@@ -59,7 +59,7 @@ class Children:
                 )
             except OSError as error:
                 en = f"can't start the {name}, {command[0]}: {error.strerror}"
-                raise OperationError(Words(en, f"无法启动 {name}（{command[0]}）：{words_of(error):zh}")) from None
+                raise OperationError(Words(en, f"无法启动 {name}（{command[0]}）：{words_of(error).zh}")) from None
 
     def await_port(self, name: str, port: int) -> None:
         deadline = time.monotonic() + _PATIENCE
@@ -90,7 +90,7 @@ class Children:
                 log = self._log(name).read_text(errors="replace").splitlines()[-8:]
                 lines = "".join(f"\n  {line}" for line in log)
                 tail = Words(f"; its log ends:{lines}", f"；其日志的结尾：{lines}") if log else Words("", "")
-                raise OperationError(Words(f"the {name} {how}{tail}", f"{name} {how:zh}{tail:zh}"))
+                raise OperationError(Words(f"the {name} {how}{tail}", f"{name} {how.zh}{tail.zh}"))
 
     def _log(self, name: str) -> Path:
         return self.directory / f"{name}.log"

@@ -192,4 +192,4 @@ def _describe(faults: dict[str, Fault], detail: Words | str | None) -> Words | N
     if not (kinds := sorted(set(faults.values()))):
         return words_of(detail) if detail else None
     what = words_of(detail or ", ".join(faults))
-    return Words(f"{', '.join(kinds)}: {what}", f"{'、'.join(FAULTS[kind].zh for kind in kinds)}：{what:zh}")
+    return Words(f"{', '.join(kinds)}: {what}", f"{'、'.join(FAULTS[kind].zh for kind in kinds)}：{what.zh}")

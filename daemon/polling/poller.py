@@ -278,7 +278,7 @@ class Poller:
             if isinstance(error, ManualModeError):
                 failure: Exception = ManualModeError(said)
             elif member and member.driver.writes > writes:
-                failure = UnconfirmedError(Words(f"{said}; {_UNCONFIRMED}", f"{said:zh}；{_UNCONFIRMED:zh}"))
+                failure = UnconfirmedError(Words(f"{said}; {_UNCONFIRMED}", f"{said.zh}；{_UNCONFIRMED.zh}"))
             else:
                 failure = OperationError(said)
             job.future.set_exception(failure)

@@ -51,7 +51,7 @@ def _read(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         en = f"{path.name} can't be read: {error.strerror}"
-        raise OperationError(Words(en, f"无法读取 {path.name}：{words_of(error):zh}")) from None
+        raise OperationError(Words(en, f"无法读取 {path.name}：{words_of(error).zh}")) from None
 
 
 def content_hash(data: dict[str, Any]) -> str:

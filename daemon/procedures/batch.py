@@ -65,7 +65,7 @@ def amend(script: Script, grid: Grid, action: Action, label: str, omission: Omis
     if (row := rows.get(label)) is None:
         advice = suggest(label, rows)
         raise InputError(
-            Words(f"device: {label!r:.100} is unknown; {advice}", f"device：没有 {label!r:.100}；{advice:zh}")
+            Words(f"device: {label!r:.100} is unknown; {advice}", f"device：没有 {label!r:.100}；{advice.zh}")
         )
     if row.withdrawn:
         raise OperationError(Words(f"{label} has been withdrawn", f"{label} 已撤出"))

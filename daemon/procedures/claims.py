@@ -26,12 +26,12 @@ class Claims:
         for holder, sources in holders:
             if holder != but and (source in sources or any(instrument in self._moved(each) for each in sources)):
                 what = Words(f"source {source}", f"辐射源 {source}") if source in sources else words_of(instrument)
-                raise OperationError(Words(f"{what} is in use by {holder}", f"{what:zh} 正被{holder:zh}占用"))
+                raise OperationError(Words(f"{what} is in use by {holder}", f"{what.zh} 正被{holder.zh}占用"))
 
     def check_free(self, sources: list[str], supplies: list[str]) -> None:
         for holder, state in self._held.items():
             if taken := [name for name in supplies if name in state.supplies]:
-                raise OperationError(Words(f"{taken[0]} is in use by {holder}", f"{taken[0]} 正被{holder:zh}占用"))
+                raise OperationError(Words(f"{taken[0]} is in use by {holder}", f"{taken[0]} 正被{holder.zh}占用"))
         for source in sources:
             self.refuse(source)
             for instrument in self._moved(source):

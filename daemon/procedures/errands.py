@@ -33,7 +33,7 @@ def results(task: Task, **arguments: object) -> Generator[Any, None, None]:
         child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
     except OSError as error:
         en = f"a process can't be started: {error.strerror}"
-        raise OperationError(Words(en, f"无法启动进程：{words_of(error):zh}")) from None
+        raise OperationError(Words(en, f"无法启动进程：{words_of(error).zh}")) from None
     with child:
         assert child.stdin is not None
         assert child.stdout is not None

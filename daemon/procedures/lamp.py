@@ -47,7 +47,7 @@ class LampWatch:
     def check(self) -> None:
         if trouble := self.supply.ramp.status.trouble:
             en = f"the supply {self.supply.name} is at fault: {trouble}"
-            raise OperationError(Words(en, f"电源 {self.supply.name} 出现故障：{words_of(trouble):zh}"))
+            raise OperationError(Words(en, f"电源 {self.supply.name} 出现故障：{words_of(trouble).zh}"))
         if self.supply.lost:
             en = f"the link to the supply {self.supply.name} is lost"
             raise OperationError(Words(en, f"与电源 {self.supply.name} 的连接已中断"))

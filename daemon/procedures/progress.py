@@ -21,17 +21,17 @@ def message_of(state: RunState) -> Words:
     """An earlier release stored only the English, so its Chinese can give only the kind of ending."""
     if state.message_zh or not state.message:
         return Words(state.message, state.message_zh)
-    why = f"：{ENDINGS[state.reason]:zh}" if state.reason in ENDINGS else ""
+    why = f"：{ENDINGS[state.reason].zh}" if state.reason in ENDINGS else ""
     return Words(state.message, f"运行{'已完成' if state.state == 'done' else '已中止'}{why}。")
 
 
 def ending(state: RunState, unsafe: Sequence[str], reminder: Words | None) -> Waiting:
     en, zh = state.message, message_of(state).zh
     if state.state == "done" and state.verdict:
-        en, zh = f"{en} Verdict: {state.verdict}.", f"{zh}结论：{VERDICTS[state.verdict]:zh}。"
+        en, zh = f"{en} Verdict: {state.verdict}.", f"{zh}结论：{VERDICTS[state.verdict].zh}。"
         if sum(state.tally.values()) > 1:
             counted = tally_words(state.tally)
-            en, zh = f"{en} {counted}.", f"{zh}{counted:zh}。"
+            en, zh = f"{en} {counted}.", f"{zh}{counted.zh}。"
     if names := ", ".join(unsafe):
         en, zh = (
             f"{en} planckd can't turn down {names}: see to that by hand.",

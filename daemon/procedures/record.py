@@ -54,7 +54,7 @@ def answer_key(answers: list[Answer], standing: Collection[str], key: str | None
             problem = Words("is ambiguous", "对应多个输入")
         typed, known = f"{key or ''!r:.100}", ", ".join(matches or standing)
         en = f"key: {typed} {problem}; there are: {known or 'none'}"
-        raise InputError(Words(en, f"key：{typed} {problem:zh}；现有：{known or '无'}"))
+        raise InputError(Words(en, f"key：{typed} {problem.zh}；现有：{known or '无'}"))
     return matches[0]
 
 

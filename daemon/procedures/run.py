@@ -134,7 +134,7 @@ class Run:
         state, point = self.state, self.script.point
         why = Words(why.en.rstrip("."), why.zh.rstrip(".。"))
         state.state, state.reason = "aborted", reason
-        self._explain(Words(f"The run was stopped: {why}.", f"运行已中止：{why:zh}。"))
+        self._explain(Words(f"The run was stopped: {why}.", f"运行已中止：{why.zh}。"))
         state.notes.append(wording.stopped(self._time(), point, reason, why))
         log.warning("a procedure was stopped", run_id=state.id, reason=reason, why=why.en)
         self._leave()
@@ -235,7 +235,7 @@ class Run:
                 self.stop(error.reason if isinstance(error, StopError) else "fault", why)
             elif self.phase not in (Phase.ENDED, Phase.CLOSED):
                 self.state.state, self.state.reason = "aborted", "fault"
-                self._explain(Words(f"The run failed: {why}.", f"运行失败：{why:zh}。"))
+                self._explain(Words(f"The run failed: {why}.", f"运行失败：{why.zh}。"))
                 self._work = self._wind_down([])
             else:
                 raise
@@ -322,7 +322,7 @@ class Run:
             state.reason = "not-evaluated"
             why = words_of(job.exception())
             en = f"Its record is stored, but can't be evaluated: {why}"
-            self._explain(message_of(state).then(Words(en, f"记录已保存，但无法计算结果：{why:zh}")))
+            self._explain(message_of(state).then(Words(en, f"记录已保存，但无法计算结果：{why.zh}")))
         self._work = self._wind_down(tasks)
 
     def _wind_down(self, tasks: list[Task]) -> Work[None]:

@@ -133,7 +133,7 @@ class Procedures:
         if run := self.runs.get(run_id):
             if not run.prompt or run.prompt.form.get("key") != "resume" or run.prompt.kind != "confirm":
                 how = Words("already running", "已在进行") if run.phase.live else Words("still stopping", "仍在停止中")
-                raise OperationError(Words(f"run {run_id} is {how}", f"运行 {run_id} {how:zh}"))
+                raise OperationError(Words(f"run {run_id} is {how}", f"运行 {run_id} {how.zh}"))
             run.answer(None, operator, named=True)
             return {"run_id": run_id}
         state = self.store.load(run_id)

@@ -122,7 +122,7 @@ def _check_run(found: Verification, data: dict[str, Any], entry: Entry, store: R
         kept = path.read_bytes()
     except OSError as error:
         en = f"{path.name} can't be read: {error.strerror}."
-        raise OperationError(Words(en, f"无法读取 {path.name}：{words_of(error):zh}。")) from None
+        raise OperationError(Words(en, f"无法读取 {path.name}：{words_of(error).zh}。")) from None
     if sha256(kept) != entry.run:
         found.differ(f"{path.name} has been altered.", f"{path.name} 已被改动。")
     state = convert(msgspec.json.decode(kept), RunState)

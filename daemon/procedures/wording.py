@@ -14,7 +14,7 @@ def crashed(time: str) -> Note:
 
 def stopped(time: str, point: Point | None, reason: str, why: Words) -> Note:
     at, cause = _at(point), f"（{why.zh}）" if reason in ("fault", "storage") else ""
-    return Note(time=time, en=f"Stopped{at.en}: {why}.", zh=f"运行{at.zh}停止：{ENDINGS[reason]:zh}{cause}。")
+    return Note(time=time, en=f"Stopped{at.en}: {why}.", zh=f"运行{at.zh}停止：{ENDINGS[reason].zh}{cause}。")
 
 
 def resumed(time: str, point: Point | None, operator: str | None) -> Note:

@@ -35,7 +35,7 @@ class Backups:
                 self._seen.seconds += elapsed
             self._journal.keep(STATE_KEY, msgspec.json.encode(self._seen))
         if error := self._outcome.error:
-            return Words(f"The backup failed: {error}", f"备份失败：{error:zh}")
+            return Words(f"The backup failed: {error}", f"备份失败：{error.zh}")
         if self._seen.seconds > PATIENCE:
             en = f"No backup has been made to {folder} for over a day. Run the installer with --backup."
             return Words(en, f"已超过一天没有备份到 {folder}。请带 --backup 选项运行安装程序。")

@@ -82,7 +82,7 @@ class Notifications:
         for each in self._couriers.values():
             if cause := each.refused:
                 en = f"Service {each.service.name} refuses a notification: {cause}. Check its address and its rules."
-                return Words(en, f"通知服务 {each.service.name} 拒收了一条通知：{cause:zh}。请检查其地址和安全设置。")
+                return Words(en, f"通知服务 {each.service.name} 拒收了一条通知：{cause.zh}。请检查其地址和安全设置。")
         return None
 
     def waiting(self) -> bool:

@@ -141,7 +141,7 @@ class Storage:
 
     def _conditions(self, now: float) -> Iterator[Condition]:
         if error := self._recorder.error:
-            yield "storage/journal", True, Words(f"No pass can be given, as {error}.", f"暂不能判定合格：{error:zh}。")
+            yield "storage/journal", True, Words(f"No pass can be given, as {error}.", f"暂不能判定合格：{error.zh}。")
         else:
             lost = self._journal.lost
             relief = Words("The journal is being written again.", "数据日志已恢复写入。")
@@ -182,7 +182,7 @@ class Storage:
             self._denial_over_at = now
             topic, reason = next(iter(denied.items()))
             en = f"The broker refuses {topic} ({reason}); check its access rules and limits."
-            zh = f"MQTT 服务器拒绝主题 {topic}（{words_of(reason):zh}），请检查其访问规则和限制。"
+            zh = f"MQTT 服务器拒绝主题 {topic}（{words_of(reason).zh}），请检查其访问规则和限制。"
             yield "denied/mqtt", True, Words(en, zh)
         elif self._uplink.version:
             self._denial_over_at = self._denial_over_at or now + _DENIAL_PATIENCE
@@ -226,7 +226,7 @@ class Storage:
                 yield (
                     "storage/influxdb",
                     True,
-                    Words(en, f"InfluxDB 无法写入，数据暂存于数据日志：{words_of(forwarder.cause or error):zh}"),
+                    Words(en, f"InfluxDB 无法写入，数据暂存于数据日志：{words_of(forwarder.cause or error).zh}"),
                 )
         elif not self._influx_behind():
             yield "storage/influxdb", False, Words("Nothing waits for InfluxDB.", "已没有等待写入 InfluxDB 的数据。")

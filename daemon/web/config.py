@@ -93,4 +93,4 @@ def _secret(key: str, path: str | None) -> str | None:
         return read_secret(path) if path else None
     except InputError as error:  # the path isn't quoted: the secret itself may have been put there
         why = without(path, error)
-        raise InputError(Words(f"{key}: the file {why}", f"{key}：该文件{why:zh}")) from None
+        raise InputError(Words(f"{key}: the file {why}", f"{key}：该文件{why.zh}")) from None

@@ -48,7 +48,7 @@ def page(path: Path) -> str:
     return _PAGE.format(
         tag=tag,
         title=escape(tokens[1].content),
-        contents=format(_CONTENTS, lang),
+        contents=_CONTENTS.text(lang),
         other=other,
         other_name=other_name,
         name=path.name,

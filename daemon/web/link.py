@@ -99,7 +99,7 @@ class Link:
                 return await waiting.reply
         except TimeoutError:
             en = f"no reply from bench {bench!r} in {_PATIENCE} s; {_UNKNOWN}"
-            raise RequestError(504, Words(en, f"检定台 {bench!r} 在 {_PATIENCE} s 内没有答复；{_UNKNOWN:zh}")) from None
+            raise RequestError(504, Words(en, f"检定台 {bench!r} 在 {_PATIENCE} s 内没有答复；{_UNKNOWN.zh}")) from None
         finally:
             del self._waiting[name]
 
@@ -127,7 +127,7 @@ class Link:
             self._board.set_connected(False)
             for waiting in self._waiting.values():
                 en = f"the connection to the broker ended; {_UNKNOWN}"
-                waiting.fail(503, Words(en, f"与 MQTT 服务器的连接已中断；{_UNKNOWN:zh}"))
+                waiting.fail(503, Words(en, f"与 MQTT 服务器的连接已中断；{_UNKNOWN.zh}"))
 
     def _deliver(self, connection: Connection) -> None:
         while connection.acks:

@@ -66,7 +66,7 @@ class Messenger:
         facts = {key: f"{moment:%Y-%m-%d %H:%M:%S %z}" for key, moment in times.items()}
         wording = (_BENCH if notice.bench else _BROKER)[notice.kind]
         log.info(wording[0].en.format(bench=notice.bench))
-        title, body = (getattr(words, self._lang).format(bench=notice.bench, **facts) for words in wording)
+        title, body = (words.text(self._lang).format(bench=notice.bench, **facts) for words in wording)
         for key, queue in self._queues.items():
             queue.append(Message(title, body, notice.kind))
             if key not in self._tasks or self._tasks[key].done():

@@ -73,7 +73,7 @@ class _Server:
         except (OSError, UnicodeError) as error:
             cause = os.strerror(number) if (number := getattr(error, "errno", None) or 0) > 0 else error
             en = f"can't listen on {host}, port {port}: {cause}"
-            raise OperationError(Words(en, f"无法在 {host} 的端口 {port} 上监听：{words_of(cause):zh}")) from None
+            raise OperationError(Words(en, f"无法在 {host} 的端口 {port} 上监听：{words_of(cause).zh}")) from None
         name = os.uname().nodename if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         print(f"http://{name}:{runner.addresses[0][1]}/", flush=True)
 

@@ -99,4 +99,4 @@ def follow_stage(source: Standing, now: float, sight: Sight) -> list[Event]:
     if run.step.state == "move":
         return [] if trouble else [run.aimed(now)]
     place = POSITIONS[run.step.position]
-    return abort_run(source, now, Words(f"the stage left the {place}", f"位移台离开了{place:zh}")) if trouble else []
+    return abort_run(source, now, Words(f"the stage left the {place}", f"位移台离开了{place.zh}")) if trouble else []

@@ -72,7 +72,7 @@ def _five_points(source: Standing, at: float, *, first: bool) -> Uniformity:
     for position, channel in source.five.items():
         if trouble := source.trouble(channel, at - rules.interval, at):
             name = POSITIONS[position]
-            which = Words(f"That is the {name} channel, {channel}.", f"涉及{name:zh}通道 {channel}。")
+            which = Words(f"That is the {name} channel, {channel}.", f"涉及{name.zh}通道 {channel}。")
             return replace(result, verdict="pending", reason=trouble, **said(REASONS[trouble].then(which)))
     return result
 

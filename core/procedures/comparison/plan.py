@@ -235,10 +235,10 @@ def _check_stage(name: str, transfer: str, where: str, bench: BenchFacts) -> Non
 def _require(table: Struct, where: str, keys: tuple[str, ...], why: Words) -> None:
     for key in keys:
         if getattr(table, key) is None:
-            raise InputError(Words(f"{where}.{key}: is missing; {why}", f"{where}.{key}：缺少此项；{why:zh}"))
+            raise InputError(Words(f"{where}.{key}: is missing; {why}", f"{where}.{key}：缺少此项；{why.zh}"))
 
 
 def _refuse(table: Struct, prefix: str, keys: tuple[str, ...], why: Words) -> None:
     for key in keys:
         if getattr(table, key) is not None:
-            raise InputError(Words(f"{prefix}{key}: {why}", f"{prefix}{key}：{why:zh}"))
+            raise InputError(Words(f"{prefix}{key}: {why}", f"{prefix}{key}：{why.zh}"))

@@ -130,7 +130,7 @@ def _point(record: ComparisonRecord, point: Observations, where: str, assumed: l
     try:
         deficit = emissivity_deficit(t_s, band, emissivity)
     except ValueError as error:
-        raise InputError(Words(f"{where}.reference: {error}", f"{where}.reference：{words_of(error):zh}")) from None
+        raise InputError(Words(f"{where}.reference: {error}", f"{where}.reference：{words_of(error).zh}")) from None
 
     components = [
         normal(REFERENCE, stated(REFERENCE, point.reference_uncertainty, 0.5), k=2),

@@ -193,7 +193,7 @@ def _check_stop(plan: PyrometerPlan, record: PyrometerRecord, stop: Stop) -> Non
     at, lamp = stop.at, plan.lamps[stop.at.name]
     if at.current > lamp.max_current:
         en = f"lamps.{at.name}.max_current: {at.label.en} needs {at.current:.4f} A, which is more"
-        raise InputError(Words(en, f"lamps.{at.name}.max_current：{at.label:zh} 需要 {at.current:.4f} A，超过此值"))
+        raise InputError(Words(en, f"lamps.{at.name}.max_current：{at.label.zh} 需要 {at.current:.4f} A，超过此值"))
     if lamp.uncertainties is None:
         en = f"lamps.{at.name}.uncertainties: is missing; a live run assumes no uncertainty"
         raise InputError(Words(en, f"lamps.{at.name}.uncertainties：缺少此项；实测运行不假定任何不确定度"))
@@ -203,7 +203,7 @@ def _check_stop(plan: PyrometerPlan, record: PyrometerRecord, stop: Stop) -> Non
             raise InputError(Words(en, f"components.{at.name}.{key}：缺少此项；实测运行不假定任何不确定度"))
     if at.output and at.output.signal(at.temperature) is None:
         en = f"output: its table doesn't reach {at.label.en}"
-        raise InputError(Words(en, f"output：其 table 未覆盖 {at.label:zh}"))
+        raise InputError(Words(en, f"output：其 table 未覆盖 {at.label.zh}"))
 
 
 def _check_channel(plan: PyrometerPlan, channel: str, bench: BenchFacts, *, shows_temperature: bool) -> None:

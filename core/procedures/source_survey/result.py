@@ -114,7 +114,7 @@ def _check(record: SurveyRecord) -> None:
         StabilityRules(window=record.window, interval=record.interval)
     except ValueError as error:
         en = f"{'interval' if record.interval <= 0 else 'window'}: {error}"
-        zh = f"{'interval' if record.interval <= 0 else 'window'}：{words_of(error):zh}"
+        zh = f"{'interval' if record.interval <= 0 else 'window'}：{words_of(error).zh}"
         raise InputError(Words(en, zh)) from None
     full = round(record.window / record.interval) + 1
     # The method's "one a minute for 10 min" is read by some as 10 samples, and by others as 11.

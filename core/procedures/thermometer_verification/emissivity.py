@@ -72,10 +72,10 @@ def mismatch(thermometer: Described, certified: float | None, room: float | None
         f"由证书的发射率 {certified:g} 修正到发射率设置 {setting:g} 时需要此项",
     )
     if thermometer.band is None:
-        raise InputError(Words(f"{prefix}band: is missing; {reason}", f"{prefix}band：缺少此项；{reason:zh}"))
+        raise InputError(Words(f"{prefix}band: is missing; {reason}", f"{prefix}band：缺少此项；{reason.zh}"))
     if room is None:
         en = f"environment.temperature: is missing; {reason}"
-        raise InputError(Words(en, f"environment.temperature：缺少此项；{reason:zh}"))
+        raise InputError(Words(en, f"environment.temperature：缺少此项；{reason.zh}"))
     detector = room if thermometer.detector_temperature is None else thermometer.detector_temperature
     return Mismatch(emissivity=certified, setting=setting, band=ends(thermometer.band), room=room, detector=detector)
 

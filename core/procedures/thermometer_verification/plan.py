@@ -73,7 +73,7 @@ def check(plan: VerificationPlan, bench: BenchFacts) -> list[str]:
         try:
             plan.certificate.at(setpoint)
         except ValueError as error:
-            raise InputError(Words(f"{where}: {error}", f"{where}：{words_of(error):zh}")) from None
+            raise InputError(Words(f"{where}: {error}", f"{where}：{words_of(error).zh}")) from None
     if plan.spacing * max(plan.readings, REPEATS) > plan.settle_timeout:
         en = "spacing: is so long that the readings would outlast settle_timeout"
         raise InputError(Words(en, "spacing：间隔过长，读数所需时间将超过 settle_timeout"))
@@ -91,7 +91,7 @@ def check(plan: VerificationPlan, bench: BenchFacts) -> list[str]:
             _check_channel(each, each.channel, bench, prefix)
             if each.channel in taken:
                 en = f"{prefix}channel: {each.channel} is already {taken[each.channel]}"
-                raise InputError(Words(en, f"{prefix}channel：{each.channel} 已用于{taken[each.channel]:zh}"))
+                raise InputError(Words(en, f"{prefix}channel：{each.channel} 已用于{taken[each.channel].zh}"))
             taken[each.channel] = Words(f"thermometers[{number}]'s", f"第 {number} 台温度计")
     return [plan.source]
 
@@ -125,7 +125,7 @@ def _check_reference(plan: VerificationPlan, bench: BenchFacts) -> None:
             plan.certificate.at(setpoint - plan.certificate.at(setpoint)[0], setpoint)
         except ValueError as error:
             en = f"setpoints[{number}]: {channel} would be off by its correction, and {error}"
-            zh = f"setpoints[{number}]：{channel} 的读数将相差其修正值，而 {words_of(error):zh}"
+            zh = f"setpoints[{number}]：{channel} 的读数将相差其修正值，而 {words_of(error).zh}"
             raise InputError(Words(en, zh)) from None
 
 
@@ -152,7 +152,7 @@ def _check_mpe(plan: VerificationPlan, thermometer: Planned, prefix: str) -> Non
     for setpoint in plan.setpoints:
         if thermometer.mpe is None and default_mpe(setpoint) is None:
             en = f"{prefix}mpe: {NO_MPE}, and the plan goes to {setpoint:g} °C"
-            raise InputError(Words(en, f"{prefix}mpe：{NO_MPE:zh}，而方案的温度达到 {setpoint:g} °C"))
+            raise InputError(Words(en, f"{prefix}mpe：{NO_MPE.zh}，而方案的温度达到 {setpoint:g} °C"))
 
 
 def _check_emissivity(plan: VerificationPlan, thermometer: Planned, prefix: str) -> None:
@@ -174,4 +174,4 @@ def _check_emissivity(plan: VerificationPlan, thermometer: Planned, prefix: str)
             found.expected(setpoint + plan.certificate.at(setpoint)[0], plan.correction_limits)
         except ValueError as error:
             en = f"setpoints[{number}]: the emissivity correction can't be made: {error}"
-            raise InputError(Words(en, f"setpoints[{number}]：无法进行发射率修正：{words_of(error):zh}")) from None
+            raise InputError(Words(en, f"setpoints[{number}]：无法进行发射率修正：{words_of(error).zh}")) from None

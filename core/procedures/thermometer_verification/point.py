@@ -73,7 +73,7 @@ def _certified(record: VerificationRecord, point: Observation, where: str) -> tu
         return record.certificate.at(point.source_reading, point.nominal)
     except ValueError as error:
         en = f"{where}.source_reading: {error}"
-        raise InputError(Words(en, f"{where}.source_reading：{words_of(error):zh}")) from None
+        raise InputError(Words(en, f"{where}.source_reading：{words_of(error).zh}")) from None
 
 
 def _repeatability(point: Observation, thermometer: Thermometer, where: str) -> float:
@@ -115,14 +115,14 @@ def evaluate_point(
         raise InputError(Words(en, zh))
     stated = point.mpe or thermometer.mpe
     if (mpe := stated or default_mpe(nominal)) is None:
-        raise InputError(Words(f"{where}.mpe: {NO_MPE}", f"{where}.mpe：{NO_MPE:zh}"))
+        raise InputError(Words(f"{where}.mpe: {NO_MPE}", f"{where}.mpe：{NO_MPE.zh}"))
     correction, uncertainty = _certified(record, point, where)
     t = point.source_reading + correction
     try:
         expected = found.expected(t, record.correction_limits) if found else Expected(t)
     except ValueError as error:
         en = f"{where}: the emissivity correction can't be made: {error}"
-        raise InputError(Words(en, f"{where}：无法进行发射率修正：{words_of(error):zh}")) from None
+        raise InputError(Words(en, f"{where}：无法进行发射率修正：{words_of(error).zh}")) from None
 
     mean, s, resolution = fmean(point.readings), _repeatability(point, thermometer, where), thermometer.resolution
     others = [*expected.components, *_measured(point), *own]

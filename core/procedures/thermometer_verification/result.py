@@ -208,7 +208,7 @@ def _owner(point: Observation, thermometers: dict[str, Thermometer], where: str)
             else Words(f"{point.thermometer!r:.100} is unknown", f"{point.thermometer!r:.100} 不存在")
         )
         en = f"{where}.thermometer: {problem}; choose from {', '.join(thermometers)}"
-        raise InputError(Words(en, f"{where}.thermometer：{problem:zh}；可选：{'、'.join(thermometers)}"))
+        raise InputError(Words(en, f"{where}.thermometer：{problem.zh}；可选：{'、'.join(thermometers)}"))
     return thermometers[point.thermometer]
 
 

@@ -138,7 +138,7 @@ def _settling(source: str, state: Stability, deadline: float) -> Waiting:
         text = Words(f"{source} is settling.", f"{source} 正在稳定。")
     else:
         why = "unstable" if state.verdict == "fail" else state.reason or "filling"
-        zh = f"等待 {source} 的稳定度合格。{REASONS[why]:zh}"
+        zh = f"等待 {source} 的稳定度合格。{REASONS[why].zh}"
         text = Words(f"Waiting for {source} to be stable ({why}).", zh)
     return Waiting(text, deadline, ends=ends)
 
