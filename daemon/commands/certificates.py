@@ -1,13 +1,12 @@
 """Queries about finished records: finding certificates, issuing them, and showing what they rest on."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 from msgspec.structs import asdict
 
 from planckd.adapters.files.index import Search
 from planckd.adapters.jobs import Jobs
-from planckd.adapters.reports.fonts import PdfLanguages
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
 from planckd.daemon.commands import requests
@@ -21,7 +20,12 @@ class CertificateQueries:
     def __init__(self, custody: Custody) -> None:
         self._archive, self._indexer, self.issuer = custody.archive, custody.indexer, Issuer(custody.archive)
         self._reading, self._checking = Jobs("certificates", workers=2), Jobs("checks", waiting=4)
-        self._pdf = PdfLanguages()
+
+    @cached_property
+    def _pdf(self) -> Callable[[], list[str]]:
+        from planckd.adapters.reports.fonts import PdfLanguages
+
+        return PdfLanguages()
 
     def certificate_list(self, request: requests.Certificates) -> Later:
         return Later(self._reading.submit(partial(self._list, request)))

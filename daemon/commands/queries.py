@@ -5,7 +5,6 @@ from functools import partial
 from planckd.adapters.files.index import Search
 from planckd.adapters.jobs import Jobs
 from planckd.adapters.journal.writer import Journal
-from planckd.adapters.logs import devices
 from planckd.core.errors import InputError
 from planckd.core.words import Words
 from planckd.daemon.bench.bench import Bench
@@ -13,7 +12,6 @@ from planckd.daemon.commands import requests
 from planckd.daemon.commands.acting import Fields, Later, check_instrument
 from planckd.daemon.commands.history import MAX_ROWS, Historian, Query
 from planckd.daemon.commands.requests import History, Request
-from planckd.daemon.procedures import forms
 from planckd.daemon.procedures.runner import Procedures
 
 
@@ -54,10 +52,14 @@ class Queries:
         return Later(self._jobs.submit(partial(procedures.show, run_id, request.revision)))
 
     def procedure_plans(self, request: Request) -> Later:
+        from planckd.daemon.procedures import forms
+
         job = self._jobs.submit(partial(forms.offers, self._bench.config, self._procedures.custody.measure))
         return Later(job)
 
     def procedure_devices(self, request: requests.Devices) -> Later:
+        from planckd.adapters.logs import devices
+
         return Later(self._jobs.submit(lambda: devices.parse(request.devices)._asdict()))
 
     def procedure_grid(self, request: requests.GridQuery) -> Later:

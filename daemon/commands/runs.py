@@ -13,7 +13,7 @@ from planckd.daemon.bench.bench import Bench
 from planckd.daemon.commands import requests
 from planckd.daemon.commands.acting import Fields, Later, act, check_in_time, deadline_of, steady
 from planckd.daemon.commands.requests import Abort, OfRun, Request
-from planckd.daemon.procedures import forms, plans
+from planckd.daemon.procedures import plans
 from planckd.daemon.procedures.particulars import Particulars, lab_of
 from planckd.daemon.procedures.runner import Procedures
 
@@ -43,6 +43,8 @@ class RunCommands:
         config = self._bench.config
 
         def load() -> plans.Loaded:
+            from planckd.daemon.procedures import forms
+
             text = forms.text_of(config, request.name or "") if request.plan is None else request.plan
             file, measure = lab_of(config), self._procedures.custody.measure
             particulars = Particulars(file, _named(request.operator), request.plan is None, measure)

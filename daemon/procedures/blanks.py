@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from planckd.adapters.files.documents import under, without
-from planckd.adapters.logs.devices import parse
-from planckd.adapters.logs.words import fold
 from planckd.core.errors import InputError
 from planckd.core.procedures import answers
 from planckd.core.records import Device
@@ -81,6 +79,8 @@ def is_batch(data: Data) -> bool:
 
 def enlist(data: Data, text: str) -> None:
     """Puts a pasted list's devices in the place of the plan's."""
+    from planckd.adapters.logs.devices import parse
+
     try:
         rows = parse(text).devices
     except InputError as error:
@@ -106,6 +106,7 @@ def _is_placeholder(serial: object) -> bool:
 
 def _pattern(row: Data, planned: list[Data], place: int | None) -> Data:
     """The plan's thermometer that says how a listed one is measured. Another model's MPE is never borrowed."""
+    from planckd.adapters.logs.words import fold
 
     def same(each: Data, key: str) -> bool:
         return key not in row or fold(str(each.get(key))) == fold(row[key])

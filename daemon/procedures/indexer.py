@@ -1,24 +1,25 @@
-"""Keeps the index of certificates abreast of the ledger, on a thread of its own."""
+"""Keeps the index of certificates abreast of the ledger. A child process reads the records."""
 
-import datetime
-import time
-import tomllib
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from planckd.adapters import procedures
 from planckd.adapters.files.index import Certificate, Index
+from planckd.adapters.files.ledger import Entry
 from planckd.adapters.jobs import Jobs
-from planckd.core.errors import InputError, OperationError
-from planckd.core.records import Record, Result, overall
+from planckd.core.errors import OperationError
+from planckd.core.records import overall
+from planckd.daemon.procedures import tasks
 from planckd.daemon.procedures.archive import Archive
+from planckd.daemon.procedures.errands import results
 
-_PATIENCE = 3.0  # seconds for which a search waits, before it says what it lacks
-_NAMES = ("id", "name", "serial", "number", "certificate")
+_PATIENCE = 8.0  # seconds for which a search waits, before it says what it lacks
+_AT_ONCE = 50  # records for each child
 
 
 class Indexer:
@@ -53,73 +54,15 @@ class Indexer:
         return [each for each in entered if ledger.stamp(*each) not in stamps]
 
     def _catch_up(self) -> None:
+        originals = self._originals()
+        while some := list(islice(originals, _AT_ONCE)):
+            records = [(text, entry.numbers) for text, entry in some]
+            for (_, entry), fields in zip(some, results(tasks.index, records=records), strict=True):
+                held, place = msgspec.convert(fields["certificates"], list[Certificate]), (entry.run_id, entry.revision)
+                self.index.add(*place, self._archive.ledger.stamp(*place), held, held[0].standards)
+
+    def _originals(self) -> Iterator[tuple[str, Entry]]:
+        """Of the records that the index lacks, newest first."""
         for run_id, revision in reversed(self._behind()):
-            try:
-                text, entry = self._archive.original(run_id, revision)
-                data = tomllib.loads(text)
-            except (OperationError, ValueError):
-                continue
-            held = _certificates(data, entry.numbers)
-            self.index.add(run_id, revision, self._archive.ledger.stamp(run_id, revision), held, _standards(data))
-            time.sleep(0.001)  # hands the interpreter to the pollers
-
-
-def _certificates(data: dict[str, Any], numbers: list[str]) -> list[Certificate]:
-    several = data.get("thermometers")
-    devices = several if isinstance(several, list) and several else [data.get("device")]
-    date = data["date"] if type(data.get("date")) is datetime.date else None
-    run = data["run"] if isinstance(data.get("run"), dict) else {}
-    shared: dict[str, Any] = {
-        "date": date,
-        "procedure": str(data.get("procedure")),
-        "simulated": run.get("simulated") is True,
-    }
-    shared["standards"] = list(dict.fromkeys(_standards(data)))
-    held = []
-    for index, device in enumerate(devices):
-        own = device if isinstance(device, dict) else {}
-        named: dict[str, Any] = {key: str(own[key]) for key in ("model", "serial", "customer") if key in own}
-        held.append(Certificate(number=next(iter(numbers[index:]), None), **shared, **named))
-    try:
-        procedure = procedures.find(data.get("procedure"))
-        if not procedure.heavy:
-            from planckd.adapters.reports.certificates import documents
-            from planckd.adapters.reports.evaluation import evaluate_data
-
-            evaluation = evaluate_data(data)
-            held = [_concluded(each, index, evaluation.record, evaluation.result) for index, each in enumerate(held)]
-            for each, document in zip(held, documents(evaluation), strict=False):
-                each.draft = bool(document.missing)
-    except (InputError, OperationError):
-        pass  # it can still be found
-    return held
-
-
-def _concluded(certificate: Certificate, index: int, record: Record, result: Result) -> Certificate:
-    several = getattr(result, "thermometers", None)
-    own = several[index] if isinstance(several, list) else result
-    errors = [
-        (t, round(point.error, 6))
-        for point in getattr(result, "points", ())
-        if getattr(point, "thermometer", None) == getattr(own, "id", None)
-        and getattr(point, "error", None) is not None
-        and (t := getattr(point, "nominal", getattr(point, "temperature", None))) is not None
-    ]
-    anniversary = getattr(result, "due", None)
-    due = anniversary - datetime.timedelta(days=1) if anniversary else record.valid_until()
-    return msgspec.structs.replace(
-        certificate, verdict=own.verdict, errors=errors, due=due if own.verdict == "pass" else None
-    )
-
-
-def _standards(data: object, *, listed: bool = False) -> Iterator[str]:
-    """Every name of each: of those listed as standards or lamps, and of any other table with a due date."""
-    if isinstance(data, list):
-        for each in data:
-            yield from _standards(each, listed=listed)
-    elif isinstance(data, dict):
-        if listed or "due" in data:
-            yield from (data[key] for key in _NAMES if isinstance(data.get(key), str))
-        for key, each in data.items():
-            if key not in ("run", "device", "thermometers"):
-                yield from _standards(each, listed=listed or key in ("standards", "standard", "lamps"))
+            with suppress(OperationError):
+                yield self._archive.original(run_id, revision)

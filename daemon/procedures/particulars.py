@@ -12,7 +12,6 @@ from planckd.adapters.files import lab as lab_file
 from planckd.adapters.files.documents import suggest, under
 from planckd.adapters.files.lab import LabFile, OwnLab
 from planckd.adapters.files.runs import Issue, RunState
-from planckd.adapters.reports import logo
 from planckd.core.errors import InputError
 from planckd.core.records import Environment, Lab, Quantity
 from planckd.core.words import Words
@@ -79,8 +78,11 @@ def lab_of(config: Config) -> LabFile:
     """Read afresh each time, so that an edit needs no reload."""
     path = Path(config.bench.lab_file)
     file = lab_file.load(path)
-    if file.lab and file.lab.logo and (problem := logo.problem(file.lab.logo)):
-        raise InputError(under(path, under("lab.logo", problem)))
+    if file.lab and file.lab.logo:
+        from planckd.adapters.reports import logo
+
+        if problem := logo.problem(file.lab.logo):
+            raise InputError(under(path, under("lab.logo", problem)))
     channels = [f"{name}.{own}" for name, each in config.instruments.items() for own in each.channel_names()]
     for quantity, channel in file.lab.room.items() if file.lab else ():
         if channel not in channels:

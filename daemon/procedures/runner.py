@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import structlog
@@ -19,7 +19,7 @@ from planckd.core.specimen import Specimen
 from planckd.core.words import Words
 from planckd.daemon.bench.bench import Bench
 from planckd.daemon.config import Config
-from planckd.daemon.procedures import batch, plans, wording
+from planckd.daemon.procedures import plans, wording
 from planckd.daemon.procedures.claims import Claims
 from planckd.daemon.procedures.custody import Custody
 from planckd.daemon.procedures.holding import left_heated
@@ -28,9 +28,11 @@ from planckd.daemon.procedures.phase import Phase
 from planckd.daemon.procedures.plans import Loaded
 from planckd.daemon.procedures.progress import message_of, summary
 from planckd.daemon.procedures.record import local_date
-from planckd.daemon.procedures.run import Run
 from planckd.daemon.procedures.safety import Safety, Task
 from planckd.daemon.procedures.setup import Shared
+
+if TYPE_CHECKING:
+    from planckd.daemon.procedures.run import Run
 
 log = structlog.get_logger()
 Fields = dict[str, Any]
@@ -183,7 +185,7 @@ class Procedures:
             if run.phase.live and source in run.state.sources:
                 run.rebaselined(source, operator, long_term=long_term)
 
-    def find(self, run_id: str | None, source: str | None) -> Run | None:
+    def find(self, run_id: str | None, source: str | None) -> "Run | None":
         """The run in progress that a command means. None leaves the command to an aimed uniformity run."""
         live = [run for run in self.runs.values() if run.phase.live]
         runs = [run for run in live if run_id in (None, run.state.id) and source in (None, *run.state.sources)]
@@ -227,6 +229,8 @@ class Procedures:
 
     def grid(self, run_id: str) -> Callable[[], Fields]:
         """The work, for another thread."""
+        from planckd.daemon.procedures import batch
+
         measuring = run_id in self.runs and self.runs[run_id].phase is Phase.MEASURING
         shown = partial(batch.shown, self._archive, bench=self._bench.config.bench.id, now=self._time())
         return lambda: shown(self.store.load(run_id), measuring=measuring)
@@ -246,11 +250,13 @@ class Procedures:
             raise OperationError(Words(en, "planckd 正在停止或重新加载配置；请稍后重试"))
         self.claims.check_free(sources, supplies)
 
-    def _begin(self, run: Run, left: dict[str, Specimen | None] | None = None) -> None:
+    def _begin(self, run: "Run", left: dict[str, Specimen | None] | None = None) -> None:
         run.begin(left)
         self.runs[run.state.id] = run
 
-    def _run(self, state: RunState, loaded: Loaded | None = None) -> Run:
+    def _run(self, state: RunState, loaded: Loaded | None = None) -> "Run":
+        from planckd.daemon.procedures.run import Run  # a bench that only watches never needs it
+
         return Run(self._bench, self._shared, state, loaded or plans.load(state.plan))
 
     def _time(self) -> str:

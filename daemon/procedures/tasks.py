@@ -23,6 +23,14 @@ def render(record: str, form: Any, lang: Any, raw: bool, devices: list[int]) -> 
         yield {"device": device, "name": names[device - 1] if device else whole, "content": content}
 
 
+def index(records: list[tuple[str, list[str]]]) -> Iterator[Fields]:
+    """Each is a record's text, with the numbers that it was given."""
+    from planckd.daemon.procedures.abstracts import certificates_of
+
+    for text, numbers in records:
+        yield {"certificates": certificates_of(text, numbers)}
+
+
 def verify(record: str, folder: str, head: str) -> Iterator[Fields]:
     from planckd.daemon.procedures import verification
 

@@ -6,6 +6,8 @@ import json
 import time
 from concurrent.futures import Future
 
+import msgspec
+
 from planckd.adapters.clock import Clock
 from planckd.core.errors import OperationError
 from planckd.core.readings import Fault, Reading
@@ -13,6 +15,7 @@ from planckd.daemon import config, engine
 from planckd.daemon.polling import instruments
 from planckd.daemon.polling.member import InstrumentStatus
 from planckd.daemon.polling.specimens import published
+from planckd.daemon.procedures import indexer
 
 EPOCH = 1_780_315_200  # 2026-06-01, at noon UTC
 TABLES = """
@@ -32,15 +35,25 @@ uniformity = { dwell = "3s" }
 _ids = itertools.count()
 
 
+def in_process(task, **arguments):
+    """Stands for `errands.results`."""
+    yield from (json.loads(msgspec.json.encode(each)) for each in task(**arguments))
+
+
 class SteppedBench(Clock):
     """One source that is at once at its `setpoint`. The pyrometer adds `error`; instruments in `silent` time out."""
 
     def __init__(self, folder, monkeypatch, tables=TABLES):
         self.folder, self.time, self.heard = folder, 0.0, []
         self.setpoint, self.error, self.silent, self.writes = 40.0, 0.0, set(), []
-        monkeypatch.setattr(engine, "Uplink", lambda *_, **__: _Uplink(self.heard))
+        self.stand_in(monkeypatch)
         monkeypatch.setattr(instruments, "Poller", lambda *_, **__: _Poller(self))
         self.boot(tables)
+
+    def stand_in(self, monkeypatch):
+        """For the broker, and for the child process that reads records for the index."""
+        monkeypatch.setattr(engine, "Uplink", lambda *_, **__: _Uplink(self.heard))
+        monkeypatch.setattr(indexer, "results", in_process)
 
     def now(self):
         return self.time

@@ -13,7 +13,7 @@ from planckd.daemon import engine
 from planckd.daemon.polling import instruments
 from planckd.daemon.polling.poller import Poller
 from support.lamps import lamp_table
-from support.stepped import SteppedBench, _Poller, _Uplink
+from support.stepped import SteppedBench, _Poller
 from support.transcripts import SteppedLink
 
 WORDS = Words("glow", "点灯")
@@ -85,7 +85,7 @@ class SteppedLamp(SteppedBench):
         self.supply = self.plugged = sim.ScpiSupply(clock=self.now)
         self.supply.settings["voltage"] = 30.0
         monkeypatch.setattr(procedures, "find", lambda name: GLOW)
-        monkeypatch.setattr(engine, "Uplink", lambda *_, **__: _Uplink(self.heard))
+        self.stand_in(monkeypatch)
         monkeypatch.setattr(instruments, "Poller", self._poller)
         self.boot(tables)
 

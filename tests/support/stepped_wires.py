@@ -12,7 +12,7 @@ from planckd.core.words import Words
 from planckd.daemon import engine
 from planckd.daemon.polling import instruments
 from planckd.daemon.polling.poller import Poller
-from support.stepped import SteppedBench, _Uplink
+from support.stepped import SteppedBench
 from support.transcripts import SteppedLink
 
 SAFE = 30
@@ -92,7 +92,7 @@ class WiredBench(SteppedBench):
         }
         if procedure:
             monkeypatch.setattr(procedures, "find", lambda name: procedure)
-        monkeypatch.setattr(engine, "Uplink", lambda *_, **__: _Uplink(self.heard))
+        self.stand_in(monkeypatch)
         monkeypatch.setattr(instruments, "Poller", self._poller)
         self.boot(tables)
 

@@ -4,9 +4,10 @@ import base64
 import hashlib
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
-import msgspec
 import pytest
 
 from planckd.adapters.files.runs import RunStore
@@ -14,6 +15,7 @@ from planckd.daemon.procedures import errands, issuer
 from planckd.daemon.procedures.archive import Archive
 from support.evidence import differences
 from support.noisy_bench import VERIFICATION, NoisyBench
+from support.stepped import in_process
 from support.waiting import wait_for
 
 pytestmark = pytest.mark.slow
@@ -30,7 +32,7 @@ def bench(tmp_path, monkeypatch):
 
     def results(task, **arguments):
         bench.errands.append(arguments.get("devices"))
-        yield from (json.loads(msgspec.json.encode(each)) for each in task(**arguments))
+        return in_process(task, **arguments)
 
     monkeypatch.setattr(errands, "results", results)
     bench.record = bench.run('number = "JL"\n' + PLAN)
@@ -191,6 +193,20 @@ lab = { name = "L", address = "1 Road", place = "Room 1" }
     folder = bench.record.with_name(f"{run['run_id']}.issued")
     marked = ["DRAFT" in (folder / each["file"]).read_text(encoding="utf-8") for each in files]
     assert [each["draft"] for each in rows] == marked == [False, True]
+
+
+def test_the_daemon_holds_no_template_for_its_index(tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "samples/evidence-1", tmp_path, dirs_exist_ok=True)
+    code = f"""
+import pathlib, sys, planckd.daemon.service
+from planckd.daemon.procedures import archive, indexer
+folder = pathlib.Path(sys.argv[1])
+own = indexer.Indexer(archive.Archive(archive.RunStore(folder), folder, None, str), folder)
+own._catch_up()
+print({{each.draft for each in own.index.certificates("{RUN}", 1)}})
+print([each for each in sys.modules if "jinja2" in each or ".reports" in each or "adapters.logs" in each])
+"""
+    assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True) == "{True}\n[]\n"
 
 
 def test_a_trace_is_the_kept_readings_unless_they_were_altered(bench):
