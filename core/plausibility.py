@@ -1,7 +1,6 @@
 """Whether readings can be believed. One rule queries a typed answer, and holds back a record."""
 
 from collections.abc import Sequence
-from statistics import median, stdev
 
 from msgspec import Struct
 
@@ -43,6 +42,8 @@ class Plausible(Struct, frozen=True, kw_only=True):
             )
         if self.apart is None or len(values) < 3:
             return None
+        from statistics import median, stdev  # with decimal, fractions and random, which an idle daemon needn't hold
+
         middle = median(values)
         *rest, odd = sorted(values, key=lambda each: abs(each - middle))  # with it, s would explain anything
         if within(abs(odd - middle), max(self.apart, self.resolution + DEVIATIONS * stdev(rest))):

@@ -151,9 +151,8 @@ class Judge:
             events += self.observe(Reading(self._instrument, times[done], {self._channel: values[done]}, {}))
             start = done + 1
             done = source.window.add_until_tick(times, values, start) if source.window else start
-            if witness:
-                for index in range(start, done):
-                    witness.see(times[index], values[index], self.rules.stability.frozen_after)
+            if witness and done > start:
+                witness.see_all(times[start:done], values[start:done], self.rules.stability.frozen_after)
         return events
 
     def finish(self) -> list[Event]:
@@ -196,7 +195,8 @@ class Judge:
         elif at - window.origin > MAX_SPAN:
             return source.restart(at, "gap")
         range_fault = value is None and reading.faults.get(self._channel) in RANGE_FAULTS
-        events = ticks.assess(source, window, window.add(at, value, range_fault))
+        decided = window.add(at, value, range_fault)
+        events = ticks.assess(source, window, decided) if decided else []
         if range_fault and source.stability.verdict != "pending":
             events += source.hold(at, "range-fault")
         return events

@@ -52,7 +52,8 @@ class Settling(Struct):
 
     def unwatched(self, rules: StabilityRules, now: float) -> bool:
         """Whether the source has gone unseen for so long that it may have been away and back."""
-        return self.since is not None and now - self.heard > max(rules.window, _patience(rules))
+        unseen = now - self.heard
+        return unseen > rules.window and unseen > _patience(rules) and self.since is not None
 
     def vouch(self, rules: StabilityRules, now: float) -> None:
         """The pyrometer shows a steady source while the controller is silent. That mends no earlier lapse."""

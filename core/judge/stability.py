@@ -1,5 +1,7 @@
 """The stability test of one window, and the verdict that joins it to uniformity."""
 
+from functools import lru_cache
+
 from planckd.core.codes import STABILITY_REASONS, caution
 from planckd.core.durations import spell
 from planckd.core.events import Outcome, Stability, Uniformity, Verdict, said
@@ -45,6 +47,7 @@ def is_steady(window: Stability, rules: StabilityRules) -> bool:
     return within(window.value, window.limit) and not is_off_setpoint(rules, window.mean, window.setpoint)
 
 
+@lru_cache(32)  # a steady source gives the same few figures for hours
 def compare(test: Words, value: float, limit: float) -> tuple[Outcome, Words]:
     figures = contrast(value, limit)
     return "pass" if within(value, limit) else "fail", Words(f"{test} is {figures}.", f"{test.zh}为 {figures.zh}。")
@@ -150,7 +153,8 @@ def verdict(at: float, stability: Stability, uniformity: Uniformity, required: b
         outcome, reason, message = "pending", f"uniformity-{uniformity.reason}", uniformity.words
     else:
         outcome, message = "pass", _BOTH if required else _ALONE
-        message = message.then(caution(stability.cautions))
+        if stability.cautions:
+            message = message.then(caution(stability.cautions))
     return Verdict(
         at=at,
         verdict=outcome,

@@ -61,14 +61,20 @@ class Tally(Struct, array_like=True, gc=False):
         """Take in a tally whose tick is `dt` after this one's."""
         self.polls += other.polls
         self.spoiled |= other.spoiled
-        self.block_low, self.block_high = min(self.block_low, other.block_low), max(self.block_high, other.block_high)
+        if other.block_low < self.block_low:
+            self.block_low = other.block_low
+        if other.block_high > self.block_high:
+            self.block_high = other.block_high
         if not (n := other.good):
             return
         if not self.good:
             self.first = other.first
         dv = other.first - self.first
         self.good += n
-        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        if other.low < self.low:
+            self.low = other.low
+        if other.high > self.high:
+            self.high = other.high
         self.v += other.v + n * dv
         self.vv += other.vv + dv * (2 * other.v + n * dv)
         self.t += other.t + n * dt

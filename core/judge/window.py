@@ -50,11 +50,17 @@ class Window(Struct, dict=True):
         """When the open tick can wait no longer for a sample."""
         return self.origin + self.open + self.interval / 2
 
-    def add(self, at: float, value: float | None, range_fault: bool) -> Iterator[float]:
-        """Take a poll. Yields the time of each tick that it decides, with the window ending at that tick."""
+    def add(self, at: float, value: float | None, range_fault: bool) -> Iterator[float] | None:
+        """Take a poll. At a tick, it yields the time of each one decided, with the window ending there."""
         x = round(at - self.origin, DIGITS)
         if x >= self.block_end:
             self._end_block(x)
+        if x >= self.open:
+            return self._reach(x, value, range_fault)
+        self._take(x, value, range_fault)
+        return None
+
+    def _reach(self, x: float, value: float | None, range_fault: bool) -> Iterator[float]:
         while x > self.open:
             after = round(x - self.open, DIGITS)
             near = after <= self.interval / 2
@@ -66,6 +72,14 @@ class Window(Struct, dict=True):
                 return
             yield self._close(value if nearest else self._earlier_sample())
             self._skip_to(x)
+        self._take(x, value, range_fault)
+        if x == self.open:
+            self.edge = self.edge or Tally()
+            self.edge.add(0.0, value, range_fault)
+            if value is not None:
+                yield self._close(value)
+
+    def _take(self, x: float, value: float | None, range_fault: bool) -> None:
         self.span.add(x - self.open, value, range_fault)
         if value is not None:
             self.block_sum += value
@@ -74,11 +88,6 @@ class Window(Struct, dict=True):
                 self.last, self.last_at = value, x
             if x >= self.next_spot:
                 self._spot(x, value)
-        if x == self.open:
-            self.edge = self.edge or Tally()
-            self.edge.add(0.0, value, range_fault)
-            if value is not None:
-                yield self._close(value)
 
     def add_until_tick(self, times: Sequence[float], values: Sequence[float], start: int) -> int:
         """As `add` for the good polls from `start` that come before the open tick. Gives the index of the next."""
@@ -142,7 +151,8 @@ class Window(Struct, dict=True):
         self.spot_times.append(x)
         self.spots.append(value)
         spacing = (self.size - 1) * self.interval / SPOTS
-        self.next_spot = max(((x + _GRAIN) // spacing + 1) * spacing, x + 2 * _GRAIN) - _GRAIN
+        due, soonest = ((x + _GRAIN) // spacing + 1) * spacing, x + 2 * _GRAIN
+        self.next_spot = (due if due > soonest else soonest) - _GRAIN
 
     def _close(self, sample: float | None) -> float:
         at = self.origin + self.open

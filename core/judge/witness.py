@@ -1,5 +1,6 @@
 """Whether a channel's readings are evidence: it must be alive, and must follow the source."""
 
+from collections.abc import Sequence
 from math import inf
 
 from msgspec import Struct
@@ -18,6 +19,9 @@ class Optics(Struct, frozen=True):
     steps: dict[str, float] = {}  # of its display, by channel
     emissivity: float | None = None
     peak_hold: bool | None = None
+
+
+_UNTOLD = Optics()
 
 
 class Mark(Struct, array_like=True, frozen=True):
@@ -50,6 +54,20 @@ class Witness(Struct):
                 self.froze = self.since, self.last
             self.value, self.since, self.visited = value, at, None
         self.last = at
+
+    def see_all(self, times: Sequence[float], values: Sequence[float], frozen_after: float) -> None:
+        """In a time too short to freeze in, only the stretches of one value at its two ends can matter."""
+        head, tail = 0, len(values) - 1
+        if times[tail] - times[head] < frozen_after:
+            while head < tail and values[head] == values[0]:
+                head += 1
+            while tail > head and values[tail] == values[-1]:
+                tail -= 1
+            indexes: Sequence[int] = [*range(head + 1), *range(tail, len(values))]
+        else:
+            indexes = range(len(values))
+        for index in indexes:
+            self.see(times[index], values[index], frozen_after)
 
     def lose_clock(self, now: float) -> None:
         self.since, self.last, self.froze = now, now, None
@@ -93,7 +111,7 @@ class Witnesses(Struct):
     optics: dict[str, Optics] = {}
 
     def optics_of(self, channel: str) -> Optics:
-        return self.optics.get(channel.partition(".")[0]) or Optics()
+        return self.optics.get(channel.partition(".")[0], _UNTOLD)
 
     def step(self, channel: str) -> float | None:
         return self.optics_of(channel).steps.get(channel.partition(".")[2])

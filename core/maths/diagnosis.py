@@ -3,7 +3,7 @@
 from cmath import rect
 from collections.abc import Sequence
 from itertools import accumulate
-from math import hypot, isfinite, sqrt, tau
+from math import dist, isfinite, sqrt, tau
 from operator import mul, sub
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ def noise(values: Sequence[float]) -> float | None:
     if len(values) < MIN_FOR_NOISE:
         return None
     steps = list(map(sub, values[1:], values))
-    sigma = hypot(*map(sub, steps[1:], steps)) / sqrt(6 * (len(values) - 2))
+    sigma = dist(steps[1:], steps[:-1]) / sqrt(6 * (len(values) - 2))
     return sigma if isfinite(sigma) else None
 
 
@@ -84,7 +84,7 @@ def _line(times: Sequence[float], ys: list[float]) -> _Fit:
 def _step(ys: list[float]) -> _Fit:
     """With three readings or more on each side, or a spike at either end would pass for one."""
     n, sums = len(ys), [0.0, *accumulate(ys)]
-    explained, k = max((sums[k] ** 2 * n / (k * (n - k)), k) for k in range(3, n - 2))
+    explained, k = max([(sums[k] * sums[k] * n / (k * (n - k)), k) for k in range(3, n - 2)])
     return _Fit(explained, "step", [sums[k] / k] * k + [-sums[k] / (n - k)] * (n - k))
 
 

@@ -9,7 +9,7 @@ from planckd.core.codes import POSITIONS
 from planckd.core.durations import Duration
 from planckd.core.events import Alert, Stability, Uniformity, Verdict
 from planckd.core.judge import Judge
-from planckd.core.judge.witness import Optics
+from planckd.core.judge.witness import Optics, Witness
 from planckd.core.readings import Reading
 from planckd.core.rules import DriftRules
 from support.judging import AIMED, FIVE, Rig, only, rules
@@ -110,6 +110,19 @@ def test_a_log_is_frozen_as_a_bench_is():
     values[1000] = values[1010] = 80.01
     judge = Judge("log", rules(window=600, interval=60), resolution=0.01, drift=False)
     assert only(Stability, judge.replay(range(1500), values))[-1].verdict == "pass"
+
+
+@pytest.mark.parametrize("frozen_after", [2, 5, 12])
+def test_seeing_many_readings_at_once_is_seeing_each(frozen_after):
+    dice, slow, fast = random.Random(frozen_after), Witness(), Witness()
+    for start in range(0, 5000, 10):
+        times = range(start, start + dice.randint(1, 10))
+        values = dice.choices([80.0, 80.01, 80.02], [dice.choice([1, 5, 50]), 1, 1], k=len(times))
+        for at, value in zip(times, values, strict=True):
+            slow.see(at, value, frozen_after)
+        fast.see_all(times, values, frozen_after)
+        assert fast == slow
+    assert slow.froze
 
 
 def test_one_frozen_channel_of_five():
