@@ -12,13 +12,17 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from planckd.adapters.files.saving import flush_folder
+from planckd.adapters.files.saving import flush_folder, unwritable
 from planckd.core.errors import OperationError
 from planckd.core.numbering import key_of
 from planckd.core.words import Words, words_of
 
 FILE_NAME = "ledger.jsonl"
 STATE_KEY = "ledger-1"  # of its head, in the journal
+_CHANGED = Words(
+    f"{FILE_NAME} was changed while planckd was running; restart planckd, and resume the run",
+    f"{FILE_NAME} 在 planckd 运行期间被改动；请重启 planckd，再继续运行",
+)
 
 
 class Head(Struct, frozen=True):
@@ -98,7 +102,8 @@ class Ledger:
         self._places: dict[str, dict[int, _Place]] = {}
         self._issues: dict[tuple[str, int], list[_Place]] = {}
         self._distrusted = 0  # lines up to this one were found rewritten
-        self._size, self._torn, self._lock = 0, False, threading.Lock()
+        self._size, self._lock = 0, threading.Lock()
+        self._last = self._tried = b""  # the newest line, and the last that was written or failed to be
         for text in self._lines():
             parsed = _parsed(text)
             if not text.endswith(b"\n") and parsed is None:  # by a power cut, before its record was written
@@ -111,7 +116,7 @@ class Ledger:
                     self.broken.append(self.head.entries)
                 self._note(*parsed)
             self.holds_known |= known is not None and self.head.hash == known.hash
-            self._size, self._torn = self._size + len(text), not text.endswith(b"\n")
+            self._size, self._last = self._size + len(text), text
 
     def runs(self) -> dict[str, list[int]]:
         """The revisions of each, in the order of their entries."""
@@ -155,22 +160,29 @@ class Ledger:
             entry = replace(entry, previous=self.head.hash)
             body = msgspec.json.encode(entry)
             digest = hashlib.sha256(body).hexdigest()
-            text = b"\n" * self._torn + msgspec.json.encode(_Line(digest, msgspec.Raw(body))) + b"\n"
+            text = msgspec.json.encode(_Line(digest, msgspec.Raw(body))) + b"\n"
+            mend = b"\n" if self._last and not self._last.endswith(b"\n") else b""
             try:
-                with self.path.open("r+b" if self._size else "wb") as file:
-                    file.seek(self._size)
-                    file.write(text)
-                    file.truncate()  # of half a line at the most
-                    os.fsync(file.fileno())
-                flush_folder(self.path.parent)
+                self._write(mend + text)
             except OSError as error:
-                why = error.strerror
-                raise OperationError(
-                    Words(f"{FILE_NAME} can't be written: {why}", f"无法写入 {FILE_NAME}：{words_of(error).zh}")
-                ) from None
-            self._size += self._torn
+                raise unwritable(self.path, error) from None
+            self._size += len(mend)
             self._note(digest, entry)
-            self._size, self._torn = self._size + len(text) - self._torn, False
+            self._size, self._last = self._size + len(text), text
+
+    def _write(self, text: bytes) -> None:
+        """Over what a power cut or a failed write has left, but never over a ledger that someone has restored."""
+        with self.path.open("a+b") as file:
+            file.seek(self._size - len(self._last))
+            last, rest = file.read(len(self._last)), file.read()
+            if last != self._last or (b"\n" in rest and not self._tried.startswith(rest)):
+                raise OperationError(_CHANGED)
+            self._tried = text
+            file.truncate(self._size)
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        flush_folder(self.path.parent)
 
     def begin_series(self, time: str, cause: str, *, after: Head | None = None, series: int = 0) -> None:
         """For when entries may have been lost: run ids and numbers then name the series, so that none comes twice."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from planckd.adapters.files.saving import flush_folder
+from planckd.adapters.files.saving import flush_folder, unwritable
 from planckd.core.errors import OperationError
 from planckd.core.procedures.evidence import Part
 from planckd.core.readings import Reading
@@ -49,10 +49,7 @@ class ReadingsFile:
                     flush_folder(self.path.parent.parent)
                 self._synced = self._size
         except OSError as error:
-            name, why = self.path.name, error.strerror
-            raise OperationError(
-                Words(f"{name} can't be written: {why}", f"无法写入 {name}：{words_of(error).zh}")
-            ) from None
+            raise unwritable(self.path, error) from None
         return Part(self.path.name, self._size, self._hash.hexdigest())
 
     def _write(self, *, sync: bool) -> None:

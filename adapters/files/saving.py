@@ -50,8 +50,12 @@ def write_atomically(path: Path, data: bytes) -> None:
     except OSError as error:
         with contextlib.suppress(OSError):
             partial.unlink()
-        en = f"{path.name} can't be written: {error.strerror}"
-        raise OperationError(Words(en, f"无法写入 {path.name}：{words_of(error).zh}")) from None
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> OperationError:
+    en = f"{path.name} can't be written: {error.strerror}"
+    return OperationError(Words(en, f"无法写入 {path.name}：{words_of(error).zh}"))
 
 
 def flush_folder(folder: Path) -> None:
