@@ -13,8 +13,8 @@ import msgspec
 from planckd.adapters.reports import labels, logo, required
 from planckd.adapters.reports.evaluation import Evaluation
 from planckd.adapters.reports.privacy import Screen
-from planckd.core.records import Answer, Decision, Device, Note, Record, Run, Standard, months_after
-from planckd.core.validity import dues, overdue
+from planckd.core.records import Answer, Decision, Device, Note, Record, Result, Run, Standard, months_after
+from planckd.core.validity import qualify
 from planckd.core.words import Words
 
 IssueAs = Literal["verification", "calibration"]
@@ -95,7 +95,7 @@ class Document:
 
 def prepare(evaluation: Evaluation, outline: Outline, index: int, issue_as: IssueAs | None) -> Document:
     record, result, own = evaluation.record, evaluation.result, outline.certificates[index]
-    own = _withheld(record, own)
+    own = _withheld(record, outline, own)
     kind, verdict, findings, warnings = outline.kind, own.verdict, own.findings, list(own.warnings)
     wanted = issue_as or record.issue_as or kind
     doubts = own.findings if own.doubts is None else own.doubts
@@ -175,13 +175,15 @@ def file_names(documents: Sequence[Document], suffix: str) -> list[str]:
     return list(names.values())
 
 
-def _withheld(record: Record, own: Certificate) -> Certificate:
-    """A template may give each device a verdict that takes no notice of an overdue standard."""
-    lapsed = overdue(dues(record), record.date) if record.date else []
-    if not lapsed:
+def _withheld(record: Record, outline: Outline, own: Certificate) -> Certificate:
+    """A template's own verdicts may take no notice of what holds for every procedure, or of its own standards' dates."""
+    qualify(record, common := Result(verdict=None))
+    said = common.findings or record.overdue(*((Words(each.name, each.name), each.due) for each in outline.standards))
+    if not said:
         return own
-    findings, doubts = (list(dict.fromkeys([*lapsed, *each])) for each in (own.findings, own.doubts or ()))
-    return replace(own, verdict="inconclusive", findings=findings, doubts=None if own.doubts is None else doubts)
+    verdict = own.verdict if own.verdict in ("inconclusive", "repeat") else common.verdict or "inconclusive"
+    findings, doubts = (list(dict.fromkeys([*said, *each])) for each in (own.findings, own.doubts or ()))
+    return replace(own, verdict=verdict, findings=findings, doubts=None if own.doubts is None else doubts)
 
 
 def _number(record: Record, outline: Outline, index: int) -> str | None:

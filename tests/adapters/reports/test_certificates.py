@@ -14,7 +14,7 @@ from planckd.adapters.reports.certificates import documents, fill, render
 from planckd.adapters.reports.evaluation import evaluate_file
 from planckd.adapters.reports.summary import summary
 from planckd.adapters.reports.templating import environment
-from planckd.core.records import Answer, Result, Run
+from planckd.core.records import Answer, Environment, Note, Result, Run
 from planckd.core.uncertainty import Budget, normal, rectangular
 from planckd.core.words import Words
 from support.records import ROOT, visible
@@ -92,6 +92,29 @@ def test_a_standard_is_overdue_from_the_day_after():
     late = visible(page(date=datetime.date(2026, 3, 10)))
     assert re.search("Undecided .* Reasons: .* Pyrometer was past its due date, 2026-03-09.* Date of issue", late)
     assert "2026-03-09 overdue" in late
+
+
+OWN_VERDICT = '{% set certificates = [Certificate(device=record.device, verdict="pass")] %}'
+NOTE = Note(en="Certificate A1 of ref.t was due on 2020-01-01, before this run.", zh="")
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"environment": Environment(temperature=230)}, "230 °C is no room's temperature"),
+        ({"run": Run(id="r", bench="b", started="t0", finished="t1", notes=[NOTE])}, "A1 of ref.t was due"),
+        ({"date": datetime.date(2026, 3, 10)}, "Pyrometer was past its due date"),
+    ],
+)
+def test_a_templates_own_verdict_yields_to_what_holds_for_every_procedure(changes, reason):
+    assert "Conclusion: Pass" in visible(page(OWN_VERDICT))
+    assert re.search(f"Undecided .* Reasons: .*{reason}.* Date of issue", visible(page(OWN_VERDICT, **changes)))
+
+
+def test_a_standard_that_only_the_template_names_must_be_in_date_too():
+    body = '{% set more_standards = [Standard(name="Bath", due=record.date.replace(day=DAY))] %}'
+    assert "Conclusion: Pass" in visible(page(body.replace("DAY", "9")))
+    assert re.search("Undecided .* Bath was past its due date, 2026-03-08", visible(page(body.replace("DAY", "8"))))
 
 
 def test_what_is_not_recorded_is_not_invented():
