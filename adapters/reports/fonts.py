@@ -38,6 +38,14 @@ class PdfLanguages:
             return self._known
 
 
+def can_subset() -> bool:
+    """Without this library WeasyPrint cuts fonts down in Python, which takes many seconds for Noto Sans CJK."""
+    try:
+        return bool(_library("harfbuzz-subset", 0))
+    except OSError:
+        return False
+
+
 def _library(name: str, version: int) -> ctypes.CDLL:
     try:
         return ctypes.CDLL(f"lib{name}.so.{version}")

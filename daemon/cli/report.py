@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     from planckd.adapters.reports.evaluation import Evaluation
     from planckd.adapters.reports.templating import Language
 
+_SLOW = Words(
+    "A library is missing, so this may take many times longer: apt install libharfbuzz-subset0",
+    "缺少一个库，耗时可能成倍增加：请执行 apt install libharfbuzz-subset0",
+)
+
 
 @click.command(cls=Command, zh="由记录生成证书；不合格时生成结果通知书。")
 @click.argument("record", type=PATH)
@@ -54,6 +59,7 @@ def report(
     """Turn a record into its certificate, or a notice if it didn't pass."""
     from planckd.adapters.reports.certificates import documents, render, render_each
     from planckd.adapters.reports.evaluation import evaluate_file
+    from planckd.adapters.reports.fonts import can_subset
 
     if output and not folder:
         check_target(output, record)
@@ -62,6 +68,8 @@ def report(
         raise InputError(Words("give either -o FILE or --each DIR", "请给出 -o FILE 或 --each DIR 之一"))
     evaluation, form = evaluate_file(record), form or "pdf"
     every = documents(evaluation, "zh" if language() == "zh" else "en", issue_as=issue_as)
+    if form == "pdf" and not can_subset():
+        click.echo(say(_SLOW), err=True)
     if output:
         write_whole(output, render(evaluation, form, lang, raw=raw, issue_as=issue_as))
         _tell(output, every, evaluation)

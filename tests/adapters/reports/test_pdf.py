@@ -19,6 +19,12 @@ from planckd.adapters.reports.certificates import render_text
 for record in map(pathlib.Path, sys.argv[2:]):
     pathlib.Path(f"{record.stem}.pdf").write_bytes(render_text(record.read_text(), "pdf", sys.argv[1]))
 """
+UNMADE = """
+from planckd.adapters.reports import certificates
+from planckd.daemon.cli import main
+certificates.to_pdf = lambda _: b""
+main()
+"""
 
 
 def report(tmp_path, text, lang, environment, command=(PLANCKD,)):
@@ -76,9 +82,19 @@ def test_a_missing_chinese_font_is_an_error(tmp_path, lang, model):
 
 def test_english_needs_no_chinese_font_and_has_the_logo(tmp_path):
     text = TEXT + f'[lab]\nname = "Lab"\nlogo = "{picture("PNG", 300, 100)}"\n'
-    assert report(tmp_path, text, "en", pdf_environment(LATIN)).returncode == 0
+    done = report(tmp_path, text, "en", pdf_environment(LATIN))
+    assert (done.returncode, "libharfbuzz-subset0" in done.stderr) == (0, False)
     assert "Model M" in page_texts(tmp_path / "x.pdf")[0]
     assert [each.image.size for each in pypdf.PdfReader(tmp_path / "x.pdf").pages[0].images] == [(300, 100)]
+
+
+def test_the_library_whose_lack_makes_a_pdf_slow_is_named(tmp_path):
+    environment = pdf_environment(LATIN)
+    (tmp_path / "libharfbuzz-subset.so.0").write_text("no library")
+    environment["LD_LIBRARY_PATH"] = f"{tmp_path}:{environment['LD_LIBRARY_PATH']}"
+    done = report(tmp_path, TEXT, "en", environment, [sys.executable, "-c", UNMADE])
+    assert "apt install libharfbuzz-subset0" in done.stderr
+    assert done.returncode == 0
 
 
 def test_a_system_without_fonts_is_told_so(tmp_path):
