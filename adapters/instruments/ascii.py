@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from planckd.adapters.instruments.ascii_settings import AsciiSettings, Field
 from planckd.adapters.instruments.driver import Controller, Identity
 from planckd.adapters.instruments.text import Lines, await_line
+from planckd.adapters.instruments.troubles import endless
 from planckd.adapters.instruments.units import TO_CELSIUS
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.errors import OperationError
@@ -130,8 +131,7 @@ class Ascii(Controller):
         too_long = self.link.now() + self.timeout + 1  # lines that are already here take time to match
         for count, line in enumerate(self._lines.ask(request, self.settings.terminator)):
             if count > MAX_PASSED_OVER or (count and self.link.now() > too_long):
-                en = f"an endless reply to {request!r}"
-                raise FaultError(Fault.GARBLED, Words(en, f"对 {request!r} 的应答没有结尾"))
+                raise endless(request)
             if line not in echoes and not self._fits("ignore", line):
                 yield line
             elif request == self._written:  # its acknowledgement may look just like its echo

@@ -8,6 +8,7 @@ from planckd.adapters.instruments.driver import Identity, between
 from planckd.adapters.instruments.modbus_client import ModbusUnit, ModbusUnitSettings
 from planckd.adapters.instruments.registers import shortest
 from planckd.adapters.instruments.signs import Signs
+from planckd.adapters.instruments.troubles import LOOP_BREAK_WARNING, MANUAL_WARNING
 from planckd.adapters.instruments.units import Unit, from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
@@ -64,9 +65,9 @@ class Eurotherm(ModbusUnit):
         status |= self._word(STATUS)
         self.manual = self._standby or bool(status & MANUAL)
         if status & LOOP_BREAK:
-            self.warning = Words("loop break: the temperature doesn't follow the output", "回路断开：温度不随输出变化")
+            self.warning = LOOP_BREAK_WARNING
         elif status & MANUAL:
-            self.warning = Words("in manual mode, so the setpoint has no effect", "处于手动状态，设定值不起作用")
+            self.warning = MANUAL_WARNING
         if status & SENSOR_BREAK:
             temperature = Fault.SENSOR_BREAK
         elif status & OUT_OF_RANGE:

@@ -11,6 +11,7 @@ from planckd.adapters.instruments.driver import Controller, Identity, between
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.instruments.signs import SLOW, Greeting, Signs
 from planckd.adapters.instruments.text import MAX_REPLY
+from planckd.adapters.instruments.troubles import LOOP_BREAK_WARNING, MANUAL_WARNING, unanswered
 from planckd.adapters.instruments.units import Unit, from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.errors import OperationError
@@ -29,8 +30,6 @@ _CAUSES = {
     7: Words("the message was spoiled", "报文有误"),
     8: Words("the value is outside its own limits", "数值超出其自身的限值"),
 }
-_LOOP_BREAK = Words("loop break: the temperature doesn't follow the output", "回路断开：温度不随输出变化")
-_MANUAL = Words("in manual mode, so the setpoint has no effect", "处于手动状态，设定值不起作用")
 
 
 def _call(address: int) -> bytes:
@@ -84,7 +83,7 @@ class EurothermBisynch(Controller):
         status |= self._whole("SO")
         self.manual = bool(status & MANUAL)
         if status & (LOOP_BREAK | MANUAL):
-            self.warning = _LOOP_BREAK if status & LOOP_BREAK else _MANUAL
+            self.warning = LOOP_BREAK_WARNING if status & LOOP_BREAK else MANUAL_WARNING
         temperature: float | Fault
         if status & (SENSOR_BREAK | OUT_OF_RANGE):
             temperature = Fault.SENSOR_BREAK if status & SENSOR_BREAK else Fault.OUT_OF_RANGE
@@ -152,7 +151,7 @@ class EurothermBisynch(Controller):
         if (rest := heard.strip(b"\0")) in lone:
             return rest
         if re.fullmatch(rb"(?:\x02[ -~]*\x03?)?", rest):
-            raise FaultError(Fault.TIMEOUT, Words(f"no whole reply to {mnemonic}", f"未收到对 {mnemonic} 的完整应答"))
+            raise unanswered(mnemonic, begun=bool(rest))
         said = Words(
             f"a bad reply to {mnemonic}; check the wiring and the line settings",
             f"对 {mnemonic} 的应答有误；请检查接线和串口参数",

@@ -5,14 +5,13 @@ import re
 from planckd.adapters.instruments.driver import Controller, Identity, between
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.instruments.signs import Signs
-from planckd.adapters.instruments.text import ask, ask_identity
+from planckd.adapters.instruments.text import SCPI_IDENTITY, ask, ask_identity
 from planckd.adapters.instruments.units import from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
 from planckd.core.readings import Fault
 from planckd.core.words import Words
 
-_IDENTITY = re.compile(r"([^,]+),([^,]+),([^,]*),[^,]*")  # maker, model, serial, firmware
 _NUMBER = re.compile(r"[-+]?\d{1,4}[.,]\d{1,6}")  # the decimal mark is a setting
 _TEMPERATURE = "SOUR:SENS:DATA?"
 _UNIT = re.compile("[CF]")
@@ -36,13 +35,13 @@ class Fluke418x(Controller):
     on_standby = True  # it has no manual mode
 
     def identify(self) -> Identity:
-        match = ask_identity(self, "*IDN?", _IDENTITY, stale=_ANY_VALUE)
-        model = match[2].strip()
+        match = ask_identity(self, "*IDN?", SCPI_IDENTITY, stale=_ANY_VALUE)
+        model = match["model"].strip()
         if model not in _PLAUSIBLE:
             en = f"{match[0]!r} is not a Fluke 4180 or 4181"
             raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, f"{match[0]!r} 不是 Fluke 4180 或 4181"))
         self._ranges["temperature"] = self.settings.range or _PLAUSIBLE[model]
-        self.serial = match[3].strip()
+        self.serial = match["serial"].strip()
         return Identity(model, match[0])
 
     def read(self) -> dict[str, float | Fault]:
@@ -84,7 +83,7 @@ class Fluke418x(Controller):
         return [to_celsius(float(reply.replace(",", ".")), unit) for reply in replies]
 
     def _ask(self, query: str, reply: re.Pattern[str]) -> str:
-        return ask(self, query, reply, skip=_IDENTITY)[0]
+        return ask(self, query, reply, skip=SCPI_IDENTITY)[0]
 
 
 DRIVER = Fluke418x

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 
 from planckd.adapters.instruments.driver import Driver, Identity
-from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.settings import Baud, Settings
 from planckd.adapters.instruments.signs import Greeting, Signs
 from planckd.adapters.instruments.text import MAX_LINE, MAX_REPLY
+from planckd.adapters.instruments.troubles import endless, unanswered
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.errors import OperationError
 from planckd.core.readings import Fault
@@ -48,13 +49,8 @@ class Travel(Table, kw_only=True):
 
 
 class GrblSettings(Settings, kw_only=True):
-    baud: int = 115200
+    baud: Baud = 115200
     travel: Travel | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not 0 < self.baud <= 4_000_000:
-            raise ValueError(Words("baud must be from 1 to 4000000", "baud 须在 1 至 4000000 之间"))
 
     def channel_names(self) -> tuple[str, ...]:
         return ("x", "y", "moving")
@@ -266,10 +262,8 @@ class Grbl(Driver):
                     yield line
                 torn = False
             if (count := count + len(chunk)) > MAX_REPLY:
-                en = f"an endless reply to {request.strip()!r}"
-                raise FaultError(Fault.GARBLED, Words(en, f"对 {request.strip()!r} 的应答没有结尾"))
-        en = f"no whole reply to {request.strip()!r}"
-        raise FaultError(Fault.TIMEOUT, Words(en, f"未收到对 {request.strip()!r} 的完整应答"))
+                raise endless(request.strip())
+        raise unanswered(repr(request.strip()), begun=any(self._heard))
 
     def _take(self, chunk: bytes) -> list[str]:
         *whole, self._heard = (self._heard + chunk).split(b"\n")

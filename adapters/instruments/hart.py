@@ -9,6 +9,7 @@ from planckd.adapters.instruments.driver import Controller, Identity
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.instruments.signs import SLOW, Greeting, Signs
 from planckd.adapters.instruments.text import ask_identity, await_line, lines
+from planckd.adapters.instruments.troubles import misfit
 from planckd.adapters.instruments.units import from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.readings import Fault
@@ -72,8 +73,7 @@ class Hart(Controller):
 
         line = await_line(lines(self, request), labelled, stale=_ROUTINE.fullmatch)
         if not (match := labelled(line)):
-            en = f"{line[:60]!r} is no reply to {request}"
-            raise FaultError(Fault.GARBLED, Words(en, f"{line[:60]!r} 不是对 {request} 的应答"))
+            raise misfit(line, request)
         self.units = match[3].upper()
         if label == "t":
             self.note_digits("temperature", match[2], self.units)

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from planckd.adapters.instruments.driver import Driver, Identity, between
-from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.settings import Baud, Settings
 from planckd.adapters.instruments.signs import Greeting, Signs
 from planckd.adapters.instruments.text import MAX_LINE, ask_identity
-from planckd.adapters.instruments.troubles import unanswered
+from planckd.adapters.instruments.troubles import misfit, unanswered
 from planckd.adapters.instruments.units import to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
@@ -43,7 +43,7 @@ _GREETING = Greeting(
 
 class ImpacSettings(Settings, kw_only=True):
     address: Annotated[int, Meta(ge=0, le=97)] = 0
-    baud: Annotated[int, Meta(gt=0, le=4_000_000)] = 19200
+    baud: Baud = 19200
     parity: Literal["N", "E", "O"] = "E"
     timeout: Duration = Duration(0.5)
     pause: Duration = Duration(0.0015)  # on RS-485 it takes this long to let go of the bus
@@ -113,8 +113,7 @@ class Impac(Driver):
             reply += chunk
         reply = reply.strip(b"\0")  # an adapter's; every reply has a fixed width, so none stands for a digit
         if not re.fullmatch(b"(?:%s|no)\r" % _REPLIES[command], reply):
-            en = f"{reply[:60].decode('latin-1')!a} is no reply to {request}"
-            raise FaultError(Fault.GARBLED, Words(en, f"{reply[:60].decode('latin-1')!a} 不是对 {request} 的应答"))
+            raise misfit(reply.decode("latin-1"), request)
         return None if reply == b"no\r" else reply[:-1].decode()
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 from planckd.adapters.instruments.driver import Driver, Identity
 from planckd.adapters.instruments.settings import Settings, check_range
 from planckd.adapters.instruments.signs import ByHand, Signs
-from planckd.adapters.instruments.text import Lines, await_line
+from planckd.adapters.instruments.text import SCPI_IDENTITY, Lines, await_line, fitting
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.durations import Duration
 from planckd.core.readings import Fault
@@ -14,7 +14,6 @@ from planckd.core.rules import Positive, Table
 from planckd.core.words import Words
 
 _FUNCTIONS = {"volts": ("VOLT", "VDC"), "ohms": ("RES", "OHM"), "ohms-4w": ("FRES", "OHM4W")}  # and its suffix
-_IDENTITY = re.compile(r"([^,]+),([^,]+),([^,]*),[^,]*")
 _DATA = re.compile(r"[-+]\d\.\d+E[-+]?\d\d[-+., #\w]*")  # readings, with whatever elements
 _READING = re.compile(
     r"(?P<value>[-+]\d\.\d{1,9}E[-+]?\d\d)(?P<unit>[A-Z][A-Z4]*)?, ?(?P<time>\+\d+\.\d+)SECS, ?"
@@ -100,12 +99,12 @@ class Keithley2700(Driver):
     def identify(self) -> Identity:
         if self.out_of_step():
             self._ready = False
-        line = await_line(self._lines.ask("*IDN?"), _identity, stale=_is_routine)
-        match = _identity(line)
-        if not (match and match[1].startswith("KEITHLEY") and match[2].strip() == "MODEL 2700"):
+        line = await_line(self._lines.ask("*IDN?"), SCPI_IDENTITY.fullmatch, stale=_is_routine)
+        match = SCPI_IDENTITY.fullmatch(line)
+        if not (match and match["maker"].startswith("KEITHLEY") and match["model"].strip() == "MODEL 2700"):
             en = f"{line[:60]!r} is not a Keithley 2700"
             raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, f"{line[:60]!r} 不是 Keithley 2700"))
-        self.serial = match[3].strip()
+        self.serial = match["serial"].strip()
         return Identity("2700", " ".join(line.split()))
 
     def read(self) -> dict[str, float | Fault]:
@@ -188,20 +187,11 @@ class Keithley2700(Driver):
         return readings
 
     def _ask(self, request: str, reply: re.Pattern[str]) -> re.Match[str]:
-        line = next(line for line in self._lines.ask(request) if not _identity(line))
-        if match := reply.fullmatch(line):
-            return match
-        en = f"{line[:60]!r} is no reply to {request!r}"
-        raise FaultError(Fault.GARBLED, Words(en, f"{line[:60]!r} 不是对 {request!r} 的应答"))
+        return fitting(self._lines.ask(request), repr(request), reply, skip=SCPI_IDENTITY)
 
     def _fail(self, fault: Fault, warning: Words) -> dict[str, float | Fault]:
         self.warning = warning
         return dict.fromkeys(self._channels, fault)
-
-
-def _identity(line: str) -> re.Match[str] | None:
-    """A reading may have four fields too."""
-    return _IDENTITY.fullmatch(line) if line[0].isalpha() else None
 
 
 def _is_routine(line: str) -> bool:

@@ -14,9 +14,8 @@ from planckd.core.words import Words
 
 _FUNCTIONS = {"volts": ("VOLT:DC", "VOLT"), "ohms": ("RES", "RES"), "ohms-4w": ("FRES", "FRES")}  # set, and reported
 _READING = re.compile(r"[-+]\d\.\d{8}E[-+]\d\d")
-_CONFIGURATION = re.compile(
-    r'"?([A-Z:]{3,12})(?: [-+.\dE]+,(\+?[1-9]\.\d+E[-+]\d\d))?"?'
-)  # function, range, resolution
+# The function, range and resolution.
+_CONFIGURATION = re.compile(r'"?([A-Z:]{3,12})(?: [-+.\dE]+,(\+?[1-9]\.\d+E[-+]\d\d))?"?')
 _OVERLOAD = 9.9e37
 
 # `probe` doesn't read it, since that would set its function.
@@ -86,9 +85,8 @@ class Keysight34401A(Readout):
             return {name: Fault.INSTRUMENT_ERROR}
         if abs(value) >= _OVERLOAD:
             return {name: Fault.OVER_RANGE if value > 0 else Fault.UNDER_RANGE}
-        self.resolution = (
-            {name: float(step)} if step else {}
-        )  # a reading always has nine digits, whatever they're worth
+        # A reading always has nine digits, whatever they're worth.
+        self.resolution = {name: float(step)} if step else {}
         return {name: value}
 
 

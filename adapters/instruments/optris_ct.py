@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from planckd.adapters.instruments.driver import Driver, Identity
-from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.settings import Baud, Settings
 from planckd.adapters.instruments.signs import ByHand, Greeting, Signs
 from planckd.adapters.instruments.troubles import unanswered
 from planckd.adapters.ports import FaultError, Line
@@ -49,7 +49,7 @@ _BY_HAND = ByHand(
 class OptrisCtSettings(Settings, kw_only=True):
     model: Literal["ct", "ctlaser", "cslaser", "cslaser-hs"]
     address: Annotated[int, Meta(ge=1, le=79)] | None = None
-    baud: Annotated[int, Meta(gt=0, le=4_000_000)] | None = None  # type: ignore[assignment]  # by model, in `line`
+    baud: Baud | None = None  # type: ignore[assignment]  # by model, in `line`
     timeout: Duration = Duration(0.5)
 
     def __post_init__(self) -> None:

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from planckd.adapters.instruments.driver import Driver, Identity
 from planckd.adapters.instruments.settings import Settings
-from planckd.adapters.instruments.text import Lines, await_line
+from planckd.adapters.instruments.text import SCPI_IDENTITY, Lines, await_line, fitting
+from planckd.adapters.instruments.troubles import misfit
 from planckd.adapters.instruments.units import to_celsius
 from planckd.adapters.ports import FaultError, Link
 from planckd.core.readings import Fault
@@ -13,7 +14,6 @@ from planckd.core.words import Words
 
 NUMBER = r"[-+]?\d{1,7}\.\d{1,9}"
 STAMP = r"(?:,\d{1,4}){6}"  # by the instrument's own clock, which may be anything
-_IDENTITY = re.compile(r"[A-Za-z][^,]*,([^,]+),([^,]*),[^,]*")  # maker, model, serial, firmware
 
 
 class Readout(Driver):
@@ -29,21 +29,18 @@ class Readout(Driver):
 
     def identify(self) -> Identity:
         replies = self._lines.ask(self._greeting, self.terminator)
-        line = await_line(replies, _IDENTITY.fullmatch, stale=self.routine.fullmatch)
-        match, driver = _IDENTITY.fullmatch(line), self.settings.driver
-        if not (match and re.fullmatch(self.signs.scpi_model or "", model := match[1].strip().upper())):
+        line = await_line(replies, SCPI_IDENTITY.fullmatch, stale=self.routine.fullmatch)
+        match, driver = SCPI_IDENTITY.fullmatch(line), self.settings.driver
+        if not (match and re.fullmatch(self.signs.scpi_model or "", model := match["model"].strip().upper())):
             said = Words(f"{line[:60]!r} is not a {driver}", f"{line[:60]!r} 不是 {driver}")
             raise FaultError(Fault.WRONG_INSTRUMENT, said)
-        self.serial = serial if (serial := match[2].strip()).strip("0") else None  # SCPI gives 0 for none
+        self.serial = serial if (serial := match["serial"].strip()).strip("0") else None  # SCPI gives 0 for none
         return Identity(model, line)
 
     def _ask(self, request: str, reply: re.Pattern[str], *, after: str | None = None) -> re.Match[str]:
         """`after` is a command to send first, which draws no reply."""
         sent = f"{after}{self.terminator}{request}" if after else request
-        line = next(line for line in self._lines.ask(sent, self.terminator) if not _IDENTITY.fullmatch(line))
-        if match := reply.fullmatch(line):
-            return match
-        raise _misfit(line, request)
+        return fitting(self._lines.ask(sent, self.terminator), request, reply, skip=SCPI_IDENTITY)
 
     def _value(self, channel: str, text: str, unit: str = "C") -> float:
         """A number as it was spelled. `unit` is for a temperature; anything else is left as it is."""
@@ -59,11 +56,5 @@ class Readout(Driver):
             said = Words(f"it names no unit, even after {switch}", f"发送 {switch} 后仍不给出单位")
             raise FaultError(Fault.REFUSED, said)
         if int(match["channel"]) != channel:
-            raise _misfit(match[0], f"{query} {channel}")
+            raise misfit(match[0], f"{query} {channel}")
         return match
-
-
-def _misfit(line: str, request: str) -> FaultError:
-    return FaultError(
-        Fault.GARBLED, Words(f"{line[:60]!r} is no reply to {request}", f"{line[:60]!r} 不是对 {request} 的应答")
-    )

@@ -4,16 +4,15 @@ import math
 import re
 
 from planckd.adapters.instruments.driver import Identity, LampSupply
-from planckd.adapters.instruments.settings import Control, Settings
+from planckd.adapters.instruments.settings import Baud, Control, Settings
 from planckd.adapters.instruments.signs import Signs
-from planckd.adapters.instruments.text import await_line, lines
+from planckd.adapters.instruments.text import SCPI_IDENTITY, await_line, fitting, lines
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
 from planckd.core.lamps.ramp import Found, Ramp, falls_short
 from planckd.core.readings import Fault
 from planckd.core.words import Words
 
-_IDENTITY = re.compile(r"[A-Za-z][^,]*,([^,]+),([^,]*),[^,]*")  # maker, model, serial, firmware
 _NUMBER = re.compile(r"[-+]?\d{1,4}(?:\.\d{1,9})?(?:[Ee][-+]?\d{1,2})?")
 _FLAG = re.compile(r"\+?[01]")
 _MEASURED = {"MEAS:CURR?": "current", "MEAS:VOLT?": "voltage"}
@@ -34,15 +33,13 @@ class CurrentControl(Control, kw_only=True):
 
 
 class ScpiSupplySettings(Settings, kw_only=True):
-    baud: int = 115200
+    baud: Baud = 115200
     timeout: Duration = Duration(0.5)
     control: CurrentControl | None = None
     model: str | None = None  # part of the model's name, for another supply with the same commands
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < self.baud <= 4_000_000:
-            raise ValueError(Words("baud must be 1 to 4000000", "baud 须为 1 至 4000000"))
         if self.model is not None and not self.model.strip():
             raise ValueError(Words("model must not be empty", "model 不能为空"))
 
@@ -64,14 +61,14 @@ class ScpiSupply(LampSupply):
     _last: tuple[float | Fault, float | Fault, float | Fault, float]  # before any `range` is applied
 
     def identify(self) -> Identity:
-        line = await_line(lines(self, "*IDN?", "\n"), _IDENTITY.fullmatch, stale=_NUMBER.fullmatch)
-        match = _IDENTITY.fullmatch(line)
+        line = await_line(lines(self, "*IDN?", "\n"), SCPI_IDENTITY.fullmatch, stale=_NUMBER.fullmatch)
+        match = SCPI_IDENTITY.fullmatch(line)
         models = (self.settings.model,) if self.settings.model else _MODELS
-        if not (match and any(model.upper() in match[1].upper() for model in models)):
+        if not (match and any(model.upper() in match["model"].upper() for model in models)):
             en = f"{line[:60]!r} is not a {' or '.join(models)} supply"
             raise FaultError(Fault.WRONG_INSTRUMENT, Words(en, f"{line[:60]!r} 不是 {' 或 '.join(models)} 电源"))
-        self.serial = match[2].strip()
-        return Identity(match[1].strip(), line)
+        self.serial = match["serial"].strip()
+        return Identity(match["model"].strip(), line)
 
     def read(self) -> dict[str, float | Fault]:
         current, voltage, wanted = map(self._number, ("MEAS:CURR?", "MEAS:VOLT?", "SOUR:CURR?"))
@@ -130,11 +127,7 @@ class ScpiSupply(LampSupply):
         return Fault.OVER_RANGE if value > 0 else Fault.UNDER_RANGE
 
     def _ask(self, query: str, reply: re.Pattern[str]) -> str:
-        line = next(line for line in lines(self, query, "\n") if not _IDENTITY.fullmatch(line))
-        if not reply.fullmatch(line):
-            en = f"{line[:60]!r} is no reply to {query}"
-            raise FaultError(Fault.GARBLED, Words(en, f"{line[:60]!r} 不是对 {query} 的应答"))
-        return line
+        return fitting(lines(self, query, "\n"), query, reply, skip=SCPI_IDENTITY)[0]
 
 
 def _setting(value: float | Fault) -> float:

@@ -16,6 +16,8 @@ from planckd.core.maths.conversions import RAW, Step, check_steps
 from planckd.core.rules import Positive, Table
 from planckd.core.words import Words, words_of
 
+Baud = Annotated[int, Meta(gt=0, le=4_000_000)]
+
 
 class Control(Table, kw_only=True):
     """The setpoints that planckd may write."""
@@ -40,7 +42,7 @@ class Settings(Table, kw_only=True):
     port: str
     period: Duration = Duration(1)
     timeout: Duration = Duration(1)
-    baud: Annotated[int, Meta(gt=0, le=4_000_000)] = 9600
+    baud: Baud = 9600
     bytesize: Literal[7, 8] = 8
     parity: Literal["N", "E", "O"] = "N"
     stopbits: Literal[1, 2] = 1

@@ -9,9 +9,10 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from planckd.adapters.instruments.driver import Controller, Identity, between
-from planckd.adapters.instruments.settings import Settings
+from planckd.adapters.instruments.settings import Baud, Settings
 from planckd.adapters.instruments.signs import SLOW, Greeting, Signs
 from planckd.adapters.instruments.text import MAX_REPLY
+from planckd.adapters.instruments.troubles import OTHER_SETPOINT, unanswered
 from planckd.adapters.instruments.units import from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.errors import OperationError
@@ -23,10 +24,6 @@ DECIMALS = (0x0707, 0x0113)  # on an SR93; on an SR83 or SR253
 _ENDS = {"stx": (b"\x02", b"\x03"), "@": (b"@", b":")}
 _REPLY = re.compile(rb"([\dA-F]{2}1[RW])([\dA-F]{2})(?:,((?:[\dA-F]{4})+))?")  # head, code, words
 _LIMITS = {0x7FFF: Fault.OVER_RANGE, -0x8000: Fault.UNDER_RANGE}
-_OTHER_SETPOINT = Words(
-    "the setpoint in force differs from the stored one, as during a ramp or a program",
-    "当前生效的设定值与存储的设定值不同，例如正在斜坡或程序运行",
-)
 
 
 def frame(body: bytes, start: str = "stx", checksum: str = "add") -> bytes:
@@ -50,7 +47,7 @@ _GREETING = Greeting(
 
 
 class ShimadenSettings(Settings, kw_only=True):
-    baud: Annotated[int, Meta(gt=0, le=4_000_000)] = 1200
+    baud: Baud = 1200
     bytesize: Literal[7, 8] = 7
     parity: Literal["N", "E", "O"] = "E"
     address: Annotated[int, Meta(ge=1, le=255)] = 1
@@ -86,7 +83,7 @@ class Shimaden(Controller):
         self._decimals, words = between(self._scale, lambda: self._words(TEMPERATURE, 2) + self._words(SETPOINT))
         temperature, in_force, setpoint = words
         if in_force != setpoint:
-            self.warning = _OTHER_SETPOINT
+            self.warning = OTHER_SETPOINT
         if temperature not in _LIMITS:
             self.note_counts("temperature", temperature / 10**self._decimals, 1 / 10**self._decimals, self.units)
         return {
@@ -165,7 +162,7 @@ class Shimaden(Controller):
                 f"对 {name} 的应答有误；请检查串口参数、`start` 和 `checksum`",
             )
             raise FaultError(Fault.GARBLED, said)
-        raise FaultError(Fault.TIMEOUT, Words(f"no whole reply to {name}", f"未收到对 {name} 的完整应答"))
+        raise unanswered(name, begun=any(rest))
 
     def _unframe(self, line: bytes) -> re.Match[bytes] | None:
         keys = self.settings

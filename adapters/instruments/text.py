@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 
 from planckd.adapters.instruments.driver import Driver
-from planckd.adapters.instruments.troubles import unanswered
+from planckd.adapters.instruments.troubles import endless, misfit, unanswered
 from planckd.adapters.ports import FaultError
 from planckd.core.readings import Fault
 from planckd.core.words import Words
 
 MAX_LINE = 256
 MAX_REPLY = 4096  # with the stale lines before it
+SCPI_IDENTITY = re.compile(r"(?P<maker>[A-Za-z][^,]*),(?P<model>[^,]+),(?P<serial>[^,]*),[^,]*")  # and the firmware
 _END = re.compile(r"[\r\n]")
 _PRINTABLE = frozenset(map(chr, range(0x20, 0x7F)))
 _FLOW_CONTROL = b"\x11\x13"  # XON and XOFF
@@ -60,8 +61,7 @@ class Lines:
                         raise FaultError(Fault.GARBLED, Words(en, f"对 {request!r} 的应答是噪声；请检查串口参数"))
                     yield line
             if len(self._rest) > self._longest or count > self._longest + MAX_REPLY:
-                en = f"an endless reply to {request!r}"
-                raise FaultError(Fault.GARBLED, Words(en, f"对 {request!r} 的应答没有结尾"))
+                raise endless(request)
         raise unanswered(repr(request), begun=bool(self._rest.strip(self._between)))
 
     def _decode(self, data: bytes) -> str:
@@ -75,11 +75,14 @@ def lines(driver: Driver, request: str, ending: str = "\r") -> Iterator[str]:
 
 def ask(driver: Driver, request: str, reply: re.Pattern[str], *, skip: re.Pattern[str]) -> re.Match[str]:
     """The reply, which must fit its pattern whole. Lines that fit `skip` are passed over."""
-    line = next(line for line in lines(driver, request) if not skip.fullmatch(line))
+    return fitting(lines(driver, request), request, reply, skip=skip)
+
+
+def fitting(replies: Iterator[str], request: str, reply: re.Pattern[str], *, skip: re.Pattern[str]) -> re.Match[str]:
+    line = next(line for line in replies if not skip.fullmatch(line))
     if match := reply.fullmatch(line):
         return match
-    en = f"{line[:60]!r} is no reply to {request}"
-    raise FaultError(Fault.GARBLED, Words(en, f"{line[:60]!r} 不是对 {request} 的应答"))
+    raise misfit(line, request)
 
 
 def ask_identity(driver: Driver, request: str, reply: re.Pattern[str], *, stale: re.Pattern[str]) -> re.Match[str]:

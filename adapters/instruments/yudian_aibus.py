@@ -8,7 +8,7 @@ from msgspec import Meta
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.instruments.signs import SLOW, Greeting, Signs
 from planckd.adapters.instruments.troubles import BAD_CHECKSUM, ENDLESS, silent
-from planckd.adapters.instruments.yudian_family import SETPOINT, Live, ModelCode, YudianFamily
+from planckd.adapters.instruments.yudian_family import MODEL, SETPOINT, Live, ModelCode, YudianFamily
 from planckd.adapters.ports import FaultError
 from planckd.core.durations import Duration
 from planckd.core.readings import Fault
@@ -18,13 +18,13 @@ READ, WRITE = 0x52, 0x43
 MAX_ADDRESS, SIZE, MAX_REPLY, MAX_ZEROS = 80, 10, 1024, 3
 
 
-def _read_model(address: int) -> bytes:
-    model = 0x15
-    return bytes([0x80 + address] * 2 + [0x52, model, 0, 0]) + (model * 256 + 0x52 + address).to_bytes(2, "little")
+def _request(address: int, command: int = READ, parameter: int = MODEL, value: int = 0) -> bytes:
+    total = (parameter * 256 + command + value + address) & 0xFFFF
+    return struct.pack("<4BhH", 0x80 + address, 0x80 + address, command, parameter, value, total)
 
 
 # Last of all: to an Optris, its 0x52 means "burst".
-GREETING = Greeting("aibus", _read_model, rb"\A\0{0,2}.{10}\0?\Z", SLOW, "NE", range(81), risky=True, place=99)
+GREETING = Greeting("aibus", _request, rb"\A\0{0,2}.{10}\0?\Z", SLOW, "NE", range(81), risky=True, place=99)
 
 
 class YudianAibusSettings(Settings, kw_only=True):
@@ -62,8 +62,7 @@ class YudianAibus(YudianFamily):
 
     def _exchange(self, command: int, parameter: int, value: int = 0) -> tuple[Live, int]:
         address = self.settings.address
-        total = (parameter * 256 + command + value + address) & 0xFFFF
-        deadline, _ = self.send(struct.pack("<4BhH", 0x80 + address, 0x80 + address, command, parameter, value, total))
+        deadline, _ = self.send(_request(address, command, parameter, value))
         heard, count = b"", 0
         while chunk := self.link.receive(deadline):
             heard, count = heard + chunk, count + len(chunk)

@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple, Protocol, cast
 from msgspec import Meta
 
 from planckd.adapters.instruments.driver import Controller, Identity, between
+from planckd.adapters.instruments.troubles import OTHER_SETPOINT
 from planckd.adapters.instruments.units import from_celsius, to_celsius
 from planckd.adapters.ports import FaultError
 from planckd.core.errors import OperationError
@@ -82,10 +83,7 @@ class YudianFamily(Controller):
         run_state = self._parameter(RUN_STATE)
         self.warning, self.manual = _HALTED.get(run_state), self._by_hand or run_state == STOPPED
         if self.warning is None and live.setpoint != setpoint:
-            self.warning = Words(
-                "the setpoint in force differs from the stored one, as during a ramp or a program",
-                "当前生效的设定值与保存的不同，可能正在斜率升温或程序控温",
-            )
+            self.warning = OTHER_SETPOINT
         temperature = Fault.OUT_OF_RANGE if live.status & OUT_OF_RANGE else self._celsius(live.temperature)
         if not isinstance(temperature, Fault):
             step = 10.0**-self._decimals
