@@ -1,8 +1,8 @@
 """The procedures, by the names that plans and records use. Each is imported only when it is named."""
 
-from difflib import get_close_matches
 from typing import Any
 
+from planckd.adapters.files.documents import suggest
 from planckd.adapters.plugins import Plugins
 from planckd.core.errors import InputError
 from planckd.core.procedure import Procedure
@@ -39,11 +39,8 @@ def names() -> list[str]:
 def find(name: object) -> Procedure[Any, Any, Any]:
     if isinstance(name, str) and (found := _PROCEDURES.find(name)):
         return found
-    known = _PROCEDURES.names()
     problem = Words("is missing", "缺少此项")
     if name is not None:
         problem = Words(f"{name!r:.100} is unknown", f"没有 {name!r:.100} 这个程序")
-    advice = Words(f"choose from {', '.join(known)}", f"可选 {'、'.join(known)}")
-    if nearest := get_close_matches(str(name).lower()[:100], known, n=1):
-        advice = Words(f"did you mean {nearest[0]!r}?", f"是否应为 {nearest[0]!r}？")
+    advice = suggest(str(name), _PROCEDURES.names())
     raise InputError(Words(f"procedure: {problem}; {advice}", f"procedure：{problem.zh}；{advice.zh}"))

@@ -47,7 +47,7 @@ class Courier:
     ) -> None:
         self.service, self.settings = service, settings
         self.progress = time.monotonic()
-        self.cause: Words | None = None
+        self.error: Words | None = None
         self.sent = 0
         self._mark, self._bench, self._run, self._read, self._wall = bookmark, bench, run, read, wall
         self._unjournalled: deque[tuple[int, Entry]] = deque(maxlen=_MAX_UNJOURNALLED)
@@ -60,17 +60,9 @@ class Courier:
         self._save()
 
     @property
-    def error(self) -> str | None:
-        return self.cause.en if self.cause else None
-
-    @property
-    def refusal(self) -> str | None:
-        return self.refused.en if self.refused else None
-
-    @property
-    def refused(self) -> Words | None:
+    def refusal(self) -> Words | None:
         """Why the service refuses a message that still waits."""
-        return words_of(cause) if (cause := self._refusals.cause) else None
+        return self._refusals.cause
 
     def run(self) -> None:
         try:
@@ -115,14 +107,14 @@ class Courier:
         try:
             self._catch_up()
         except OperationError as error:
-            if str(error) != self.error:
+            if words_of(error) != self.error:
                 log.warning("notifications wait in the journal", service=self.service.name, cause=str(error))
-            self.cause, self._retry_at = words_of(error), max(time.monotonic() + self._pause, self._next_at)
+            self.error, self._retry_at = words_of(error), max(time.monotonic() + self._pause, self._next_at)
             self._pause = min(2 * self._pause, LONGEST_PAUSE)
         else:
             if self.error:
                 log.info("notifications go out again", service=self.service.name)
-            self.cause, self._pause = None, FIRST_PAUSE
+            self.error, self._pause = None, FIRST_PAUSE
 
     def _catch_up(self) -> None:
         mark = self._mark
@@ -160,7 +152,7 @@ class Courier:
             try:
                 service.send(title, body, kind=kind, beat=self._beat)
             except RefusalError as error:
-                if str(error) != self.refusal:
+                if words_of(error) != self.refusal:
                     log.warning("a notification was refused", service=service.name, cause=str(error))
                 if refusals.refused(due[:count], words_of(error), time.monotonic()):
                     log.error("a refused notification is given up", service=service.name, title=title)
@@ -174,7 +166,7 @@ class Courier:
             self._gathering_since = None
             self._save()
         if refusals.full:  # the rest waits in the journal
-            raise OperationError(self.refused)
+            raise OperationError(self.refusal)
 
     def _is_time(self, service: Service) -> bool:
         now = time.monotonic()

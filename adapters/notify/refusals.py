@@ -28,7 +28,7 @@ class Refusals:
     """
 
     def __init__(self, outbox: list[Notice]) -> None:
-        self.cause: Words | str | None = None  # while any is refused
+        self.cause: Words | None = None  # while any is refused
         self._outbox = outbox
         self._refused: dict[int, _Refused] = {}
         self._suspects: set[int] = set()  # of a merged message that was refused
@@ -61,7 +61,7 @@ class Refusals:
         outdated = [each for each in self._outbox[:last] if id(each) in self._refused and _about(each) in told]
         self.remove(notices + outdated)
 
-    def refused(self, notices: list[Notice], cause: Words | str, now: float) -> bool:
+    def refused(self, notices: list[Notice], cause: Words, now: float) -> bool:
         """True if it is given up: the service has long refused it while taking others."""
         if len(notices) > 1:
             self._suspects.update(map(id, notices))

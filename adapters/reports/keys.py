@@ -2,12 +2,12 @@
 
 import re
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
+from planckd.adapters.reports.templating import Language
 from planckd.core.records import Record
 from planckd.core.words import Words
 
-Language = Literal["en", "zh"]
 # A list's or table's name is filled with the number or name of its entry. What isn't here is spelt with spaces.
 _ENTRIES = {
     "points": Words("point {}", "第 {} 点"),

@@ -80,7 +80,7 @@ class Notifications:
 
     def refusal(self) -> Words | None:
         for each in self._couriers.values():
-            if cause := each.refused:
+            if cause := each.refusal:
                 en = f"Service {each.service.name} refuses a notification: {cause}. Check its address and its rules."
                 return Words(en, f"通知服务 {each.service.name} 拒收了一条通知：{cause.zh}。请检查其地址和安全设置。")
         return None
@@ -92,7 +92,7 @@ class Notifications:
         return [
             {
                 "service": each.service.name,
-                "error": each.error or each.refusal,
+                "error": cause.en if (cause := each.error or each.refusal) else None,
                 "sent": each.sent,
                 "waiting": each.waiting,
                 "backlog": self._journal.committed - each.position,

@@ -143,7 +143,7 @@ def test_a_robot_that_asks_for_a_pause_has_refused_nothing(hook, monkeypatch):
     hook.refusal, bench = lambda _: errcode(45009), Stepped(ROBOTS[1], monkeypatch)
     bench.alert("bb")
     bench.run(60)
-    assert (bench.courier.refusal, "45009" in bench.courier.error, len(hook.refused) < 10) == (None, True, True)
+    assert (bench.courier.refusal, "45009" in str(bench.courier.error), len(hook.refused) < 10) == (None, True, True)
     hook.refusal = lambda _: None
     bench.run(100)
     assert len(hook.messages) == 1
