@@ -176,7 +176,7 @@ def file_names(documents: Sequence[Document], suffix: str) -> list[str]:
 
 
 def _withheld(record: Record, outline: Outline, own: Certificate) -> Certificate:
-    """A template's own verdicts may take no notice of what holds for every procedure, or of its own standards' dates."""
+    """A template's own verdicts may take no notice of what holds for every procedure, or of its standards' dates."""
     qualify(record, common := Result(verdict=None))
     said = common.findings or record.overdue(*((Words(each.name, each.name), each.due) for each in outline.standards))
     if not said:
