@@ -4,6 +4,8 @@ Rays enter along the axis, z, through an opening in the plane z = 0. None is abs
 0, collects ε·(1 − ε)^k of the wall's radiance there. So one set of paths serves every coating and profile, and the
 difference between two of them is almost free of noise.
 
+A record holds only its seed, so a change to the batches, the thinning or the random draws would alter its result.
+
 This module loads numpy, so import it where it is first needed.
 """
 
@@ -75,28 +77,33 @@ class CylinderCone:
     opening: float
 
     def strike(self, point: Array, direction: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """Most rays meet the side, so the cone and the mouth are tried only on those that pass its ends."""
         (x, y, z), (u, v, w) = point, direction
-        slope = math.tan(math.radians(90 - self.cone_angle / 2))
-        s2, height = slope**2, self.length - z
-        uu, xu, xx = u * u + v * v, x * u + y * v, x * x + y * y
-        inside = xx - (self.diameter / 2) ** 2
-        # The cone is slope·r = height. Its discriminant is expanded, so that nothing cancels as the bottom flattens.
-        a = s2 * uu - w * w
-        discriminant = s2 * ((height * u + w * x) ** 2 + (height * v + w * y) ** 2 - s2 * (x * v - y * u) ** 2)
+        radius, slope = self.diameter / 2, math.tan(math.radians(90 - self.cone_angle / 2))
+        uu, xu, inside = u * u + v * v, x * u + y * v, x * x + y * y - radius**2
         with np.errstate(divide="ignore", invalid="ignore"):
-            side = np.where(uu > 0, _exit(uu, xu, inside, xu * xu - uu * inside), np.inf)
-            cone = _exit(a, s2 * xu + height * w, s2 * xx - height**2, discriminant)
-            cone = np.where((a > 0) | (w > 0), cone, np.inf)
-            mouth = np.where(w < 0, -z / w, np.inf)
-        distance = np.minimum(np.minimum(side, cone), mouth)  # the body is convex
+            distance = np.where(uu > 0, _exit(uu, xu, inside, xu * xu - uu * inside), np.inf)
+            depth = z + w * distance
+            (cone,), (mouth,) = np.nonzero(depth >= self.length - slope * radius), np.nonzero(depth <= 0)
+            distance[cone] = self._to_cone(point.take(cone, axis=1), direction.take(cone, axis=1), slope)
+        distance[mouth] = -z[mouth] / w[mouth]
         point = point + direction * distance
-        on_mouth, on_cone = distance == mouth, distance == cone
         r = np.maximum(np.sqrt(point[0] ** 2 + point[1] ** 2), 1e-300)
-        cos = 1 / math.hypot(1, slope)
-        inward = np.where(on_mouth, 0.0, np.where(on_cone, -slope * cos, -1.0)) / r
-        axial = np.where(on_mouth, 1.0, np.where(on_cone, -cos, 0.0))
-        wall = ~on_mouth | (r > self.opening / 2)
-        return point, np.stack([point[0] * inward, point[1] * inward, axial]), wall
+        inward, cos = -1 / r, 1 / math.hypot(1, slope)
+        inward[cone], inward[mouth] = -slope * cos / r[cone], 0
+        normal = point * inward
+        normal[2], normal[2, cone], normal[2, mouth] = 0, -cos, 1
+        wall = np.full(len(r), True)
+        wall[mouth] = r[mouth] > self.opening / 2
+        return point, normal, wall
+
+    def _to_cone(self, point: Array, direction: Array, slope: float) -> Array:
+        """The cone is slope·r = height. The discriminant is expanded, so that nothing cancels as it flattens."""
+        (x, y, z), (u, v, w) = point, direction
+        s2, height = slope**2, self.length - z
+        discriminant = s2 * ((height * u + w * x) ** 2 + (height * v + w * y) ** 2 - s2 * (x * v - y * u) ** 2)
+        a, b, c = s2 * (u * u + v * v) - w * w, s2 * (x * u + y * v) + height * w, s2 * (x * x + y * y) - height**2
+        return _exit(a, b, c, discriminant)
 
 
 class Wall(NamedTuple):
@@ -160,13 +167,14 @@ def _trace(
             share *= point.shape[1] / enough
             point, direction = point[:, :enough], direction[:, :enough]
         point, normal, wall = shape.strike(point, direction)
-        point, normal, direction = (each.compress(wall, axis=1) for each in (point, normal, direction))
+        point, normal = point.compress(wall, axis=1), normal.compress(wall, axis=1)
         if not (left := point.shape[1]):
             return
         yield point[2], share
         # A normal plus a uniform point of the unit sphere is distributed by Lambert's cosine law.
         diffuse = _unit(normal + _on_sphere(left, random))
         if specular:
+            direction = direction.compress(wall, axis=1)
             mirrored = _unit(direction - 2 * _dot(direction, normal) * normal)
             direction = np.where(random.random(left) < specular, mirrored, diffuse)
         else:
@@ -190,7 +198,7 @@ def _exit(a: Array, b: Array, c: Array, discriminant: Array) -> Array:
 def _on_sphere(count: int, random: np.random.Generator) -> Array:
     z, turn = 2 * random.random(count) - 1, 2 * math.pi * random.random(count)
     r = np.sqrt(1 - z * z)
-    return np.stack([r * np.cos(turn), r * np.sin(turn), z])
+    return np.array([r * np.cos(turn), r * np.sin(turn), z])
 
 
 def _dot(a: Array, b: Array) -> Array:
