@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 
 from planckd.core.durations import Duration
-from planckd.core.rules import Table
+from planckd.core.rules import Table, keys_of
 from planckd.core.words import Words
 
 Celsius = Annotated[float, Meta(gt=-273.15, le=10_000)]
@@ -94,7 +94,7 @@ class Heading(Table, kw_only=True):
 
     def heading(self) -> dict[str, Any]:
         """For `SomeRecord(**plan.heading(), …)`."""
-        return {key: getattr(self, key) for key in Heading.__struct_fields__}
+        return keys_of(self, Heading)
 
     def devices(self) -> list[Device]:
         """One for each certificate, in their order."""
@@ -205,7 +205,10 @@ class Record(Heading, kw_only=True):
         return months_after(self.date, self.valid_months) - datetime.timedelta(days=1)
 
     def overdue(self, *others: tuple[Words, datetime.date | None]) -> list[Words]:
-        """A warning for each standard, and each of `others`, that was past its due date on the record's date."""
+        """A warning for each standard, and each of `others`, that was past its due date on the record's date.
+
+        For plug-ins written against release 0.1.0. Whatever has a `due` date is now checked for them.
+        """
         dues = [*((Words(each.name, f"标准器 {each.name}"), each.due) for each in self.standards), *others]
         return [
             Words(f"{name.en} was past its due date, {due}.", f"{name.zh} 已超过有效期（{due}）。")

@@ -1,6 +1,6 @@
 """What a lab sets for a source: the `[sources.<id>]` table. Channels are spelled "instrument.channel"."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
@@ -17,6 +17,11 @@ _DIRECTIONS = {"center": (0, 0), "top": (0, 1), "bottom": (0, -1), "left": (-1, 
 
 class Table(Struct, kw_only=True, forbid_unknown_fields=True):
     """A table of a document. A `ValueError` from `__post_init__` is reported under the table's name."""
+
+
+def keys_of(table: Struct, base: type[Struct]) -> dict[str, Any]:
+    """Those of its keys that `base` has, to make one of that type or of another that extends it."""
+    return {key: getattr(table, key) for key in base.__struct_fields__}
 
 
 class StabilityRules(Table, kw_only=True):

@@ -76,8 +76,24 @@ def qualify(record: Record, result: Result) -> None:
         result.remark(missing=[_UNDATED] if any(dues(record)) else [])
     elif lapsed := overdue(dues(record), record.date):
         result.withhold("inconclusive", lapsed)
-    if not result.deviations if result.shortened else record.run and record.run.shortened:
+    explained = result.shortened and result.deviations
+    if (result.shortened or (record.run and record.run.shortened)) and not explained:
         result.remark(deviations=[_HURRIED])
+
+
+def is_trial(earlier: Record, *, shortened: bool) -> bool:
+    """Of a record that a later one rests on. `shortened` is what its own figures show."""
+    return shortened or bool(earlier.run and (earlier.run.simulated or earlier.run.shortened))
+
+
+def from_trial(what: Words) -> Words:
+    return Words(f"{what} comes from a simulated or shortened run.", f"{what.zh}来自模拟或缩短了时间的运行。")
+
+
+def check_earlier(key: str, then: datetime.date, record: Record) -> None:
+    if record.date and then > record.date:
+        en = f"{key}: {then} is after this record's date, {record.date}"
+        raise InputError(Words(en, f"{key}：{then} 晚于本记录的日期 {record.date}"))
 
 
 def _noted_overdue(record: Record) -> list[Words]:

@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 from planckd.core.errors import InputError
 from planckd.core.lamps.ramp import SLOWEST
 from planckd.core.records import Celsius, NonNegative
-from planckd.core.rules import Table
+from planckd.core.rules import Table, keys_of
 from planckd.core.steps import BenchFacts
 from planckd.core.words import Words
 
@@ -78,7 +78,7 @@ class LiveLamp(Lamp, kw_only=True):
 
     def certified(self) -> Lamp:
         """For the record."""
-        return Lamp(**{key: getattr(self, key) for key in Lamp.__struct_fields__})
+        return Lamp(**keys_of(self, Lamp))
 
 
 def check_lamps(lamps: Mapping[str, LiveLamp], bench: BenchFacts) -> None:

@@ -31,6 +31,11 @@ class Conformity(Struct, frozen=True, kw_only=True):
     verdict: Decision
 
 
+def default_mpe(t: float) -> float | None:
+    """A railway axle thermometer's, which is published only from 30 to 95 °C."""
+    return 2.0 if within(30, t) and within(t, 95) else None
+
+
 def verification_budget(
     source_uncertainty: float, resolution: float, repeatability: float, n: int, *others: Component, gain: float = 1
 ) -> Budget:
@@ -58,19 +63,6 @@ def capable(
     where the display causes it, and not the source: Cai concludes that U_s ≤ MPE/4."""
     allowed = capability == "display" and within(SOURCE_RATIO * source_uncertainty, mpe)
     return within(ratio * expanded, mpe) or (allowed and not within(resolution / 2, ratio * expanded - mpe))
-
-
-def choose(
-    resolution: float,
-    expanded: float,
-    mpe: float,
-    capability: Capability = "display",
-    *,
-    ratio: float = RATIO,
-    source_uncertainty: float = 0,
-) -> Rule:
-    fit = capable(expanded, mpe, resolution, capability, ratio=ratio, source_uncertainty=source_uncertainty)
-    return "simple" if fit else "guarded"
 
 
 def simple(error: float, mpe: float) -> Decision:
@@ -102,13 +94,13 @@ def decide(
     ratio: float = RATIO,
 ) -> Conformity:
     source = next((each.value for each in budget.components if each.name == SOURCE), 0)
-    rule = choose(resolution, budget.expanded, mpe, capability, ratio=ratio, source_uncertainty=source)
-    guard = budget.expanded if rule == "guarded" else 0.0
+    fit = capable(budget.expanded, mpe, resolution, capability, ratio=ratio, source_uncertainty=source)
+    guard = 0.0 if fit else budget.expanded
     return Conformity(
-        capable=rule == "simple",
-        rule=rule,
+        capable=fit,
+        rule="simple" if fit else "guarded",
         acceptance=mpe - guard,
         rejection=mpe + guard,
         probability=probability_of_conformance(error, mpe, budget.combined),
-        verdict=simple(error, mpe) if rule == "simple" else guarded(error, mpe, guard),
+        verdict=simple(error, mpe) if fit else guarded(error, mpe, guard),
     )

@@ -32,3 +32,11 @@ def check_setpoint(key: str, t: float, source: str, bench: BenchFacts) -> None:
     if facts.rules.setpoint not in (None, t):
         en = f"{key}: source {source} is configured with the fixed setpoint {facts.rules.setpoint:g} °C"
         raise InputError(Words(en, f"{key}：辐射源 {source} 配置了固定的设定值 {facts.rules.setpoint:g} °C"))
+
+
+def check_witness(key: str, channel: str | None, bench: BenchFacts) -> None:
+    """A controller holds its own display at the setpoint, so that shows a perfect source, or a perfect thermometer."""
+    controllers = (each.rules.controller for each in bench.sources.values())
+    if channel in {f"{name}.{own}" for name in controllers if name for own in ("temperature", "setpoint")}:
+        en = f"{key}: {channel} is the controller's own display, where this needs a separate thermometer"
+        raise InputError(Words(en, f"{key}：{channel} 是控温仪自身的示值，而此处须使用独立的温度计"))

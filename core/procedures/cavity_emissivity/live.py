@@ -23,7 +23,7 @@ from planckd.core.procedures.cavity_emissivity.record import (
     plausible,
     twins,
 )
-from planckd.core.procedures.plan_checks import check_known, check_setpoint
+from planckd.core.procedures.plan_checks import check_known, check_setpoint, check_witness
 from planckd.core.procedures.windows import Window
 from planckd.core.records import Celsius, Device, Plan
 from planckd.core.rules import Table
@@ -68,6 +68,7 @@ def check(plan: CavityPlan, bench: BenchFacts) -> list[str]:
     for key, channel in (("moving", pair.moving), ("fixed", pair.fixed)):
         if channel is not None:
             check_known(f"thermocouples.{key}", channel, bench.channels)
+    check_witness("thermocouples.moving", pair.moving, bench)
     if pair.moving is not None and pair.moving == pair.fixed:
         en = "thermocouples.moving: is the same channel as fixed"
         raise InputError(Words(en, "thermocouples.moving：与 fixed 是同一通道"))

@@ -10,7 +10,7 @@ from planckd.core.maths.radiometry import ends
 from planckd.core.plausibility import DEVIATIONS, Plausible, slip, twice
 from planckd.core.procedures.comparison.record import ComparisonRecord, Conditions, Observations, Transfer
 from planckd.core.procedures.windows import brief
-from planckd.core.validity import looser
+from planckd.core.validity import from_trial, looser
 from planckd.core.words import Words
 
 REPEATS = 10
@@ -72,9 +72,14 @@ def deviations(record: ComparisonRecord) -> Iterator[Words]:
         yield from looser(offset, point.max_offset, default_max_offset(t))
         for window in point.windows:
             yield from window.cautioned(t)
+        steady = Words(f"Standard's stability limit at {t:g} °C", f"{t:g} °C 点标准黑体辐射源的稳定度限值")
+        for window in point.windows[1:]:  # the source's own fluctuation joins the budget instead
+            yield from looser(steady, window.limit, default_limit(t))
 
 
 def warnings(record: ComparisonRecord) -> Iterator[Words]:
+    if record.laboratory_record and record.laboratory_record.trial:
+        yield from_trial(Words("The laboratory record", "实验室记录"))
     for point in record.points:
         t = f"{point.setpoint:g} °C"
         if point.confirmed:

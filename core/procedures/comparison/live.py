@@ -1,9 +1,6 @@
 """The steps of a comparison. Whenever the pyrometer arrives at a source, that source proves its stability afresh."""
 
 from dataclasses import dataclass
-from typing import Any
-
-from msgspec import Struct
 
 from planckd.core.events import Stability
 from planckd.core.limits import default_max_offset
@@ -21,7 +18,7 @@ from planckd.core.procedures.comparison.record import (
 )
 from planckd.core.procedures.comparison.stored import look_up
 from planckd.core.procedures.windows import Window
-from planckd.core.rules import SourceRules
+from planckd.core.rules import SourceRules, keys_of
 from planckd.core.steps import AskNumbers, BenchFacts, FivePoints, Point, Read, SetSource, Stable, Steps, View, Wait
 from planckd.core.words import Words
 
@@ -61,14 +58,10 @@ def steps(plan: ComparisonPlan, bench: BenchFacts) -> Steps[ComparisonRecord]:
         identical_apertures=plan.identical_apertures,
         laboratory_record=stored.origin if stored else plan.laboratory_record,
         device=plan.device,
-        standard=StandardSource(**_keys(plan.standard, StandardSource)),
-        transfer=Transfer(**_keys(plan.transfer, Transfer)),
+        standard=StandardSource(**keys_of(plan.standard, StandardSource)),
+        transfer=Transfer(**keys_of(plan.transfer, Transfer)),
         points=points,
     )
-
-
-def _keys(table: Struct, base: type[Struct]) -> dict[str, Any]:
-    return {key: getattr(table, key) for key in base.__struct_fields__}
 
 
 @dataclass
@@ -138,7 +131,7 @@ class _PointRun:
 
         measured = point.fluctuation is None
         return Observations(
-            **_keys(point, Conditions),
+            **keys_of(point, Conditions),
             reference=reference,
             transfer_on_standard=on_standard,
             transfer_on_source=on_source,

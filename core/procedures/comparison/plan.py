@@ -18,7 +18,7 @@ from planckd.core.procedures.comparison.record import (
     Transfer,
 )
 from planckd.core.procedures.comparison.result import size_of_source
-from planckd.core.procedures.plan_checks import check_known, check_setpoint
+from planckd.core.procedures.plan_checks import check_known, check_setpoint, check_witness
 from planckd.core.records import Device, Plan
 from planckd.core.steps import BenchFacts
 from planckd.core.words import Words
@@ -141,6 +141,8 @@ def _check_names(plan: ComparisonPlan, bench: BenchFacts) -> None:
         if name is not None and roles.setdefault(name, role) != role:
             en = f"{key}: {name!r} is the {roles[name]} channel already"
             raise InputError(Words(en, f"{key}：{name!r} 已用作 {roles[name]} 通道"))
+        if role == "transfer":
+            check_witness(key, name, bench)
 
 
 def _check_laboratory(plan: ComparisonPlan, point: PlannedPoint, where: str) -> None:

@@ -39,6 +39,7 @@ class LaboratoryRecord(Table, kw_only=True):
 
     date: datetime.date
     number: str | None = None
+    trial: bool = False  # that run was simulated or shortened
 
 
 class FivePointReadings(Table, kw_only=True):

@@ -13,6 +13,7 @@ from planckd.core.procedures.comparison import doubts
 from planckd.core.procedures.comparison.record import ComparisonRecord, Location, Observations
 from planckd.core.records import Result
 from planckd.core.uncertainty import Budget, Component, normal, rectangular
+from planckd.core.validity import check_earlier
 from planckd.core.words import Words, words_of
 
 REFERENCE = Words("Reference thermometer", "参考温度计")
@@ -63,9 +64,8 @@ def evaluate(record: ComparisonRecord) -> ComparisonResult:
     if earlier and record.location != "on-site":
         en = 'laboratory_record: is for location = "on-site" only'
         raise InputError(Words(en, 'laboratory_record：仅适用于 location = "on-site"'))
-    if earlier and record.date and earlier.date > record.date:
-        en = f"laboratory_record.date: {earlier.date} is after this record's date, {record.date}"
-        raise InputError(Words(en, f"laboratory_record.date：{earlier.date} 晚于本记录的日期 {record.date}"))
+    if earlier:
+        check_earlier("laboratory_record.date", earlier.date, record)
     assumed: list[Words] = []
     points = [_point(record, each, f"points[{n}]", assumed) for n, each in enumerate(record.points, 1)]
     findings = [

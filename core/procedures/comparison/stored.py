@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import msgspec
 
 from planckd.core.maths.radiometry import ends
+from planckd.core.procedures.comparison.doubts import hurried
 from planckd.core.procedures.comparison.plan import ComparisonPlan
 from planckd.core.procedures.comparison.record import ComparisonRecord, Conditions, LaboratoryRecord, Observations
 from planckd.core.steps import Confirm, PreviousRecord, Steps
+from planckd.core.validity import is_trial
 from planckd.core.words import Words
 
 
@@ -40,7 +42,11 @@ def _match(plan: ComparisonPlan, data: dict[str, Any] | None) -> Stored | Words:
         return Words("it can't be read", "该记录无法读取")
     origin = record.laboratory_record  # an earlier visit hands on the readings, and their age with them
     if record.location == "laboratory" and record.date:
-        origin = LaboratoryRecord(date=record.date, number=record.number or (record.run.id if record.run else None))
+        origin = LaboratoryRecord(
+            date=record.date,
+            number=record.number or (record.run.id if record.run else None),
+            trial=is_trial(record, shortened=any(map(hurried, record.points))),
+        )
     if origin is None:
         return Words("it doesn't say when the standard was read", "该记录未注明测量标准黑体辐射源的日期")
     known = {_identity(record, each): each for each in record.points}

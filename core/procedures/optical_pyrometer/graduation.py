@@ -15,6 +15,7 @@ from planckd.core.procedures.optical_pyrometer.method import UNCERTAINTIES, Issu
 from planckd.core.procedures.optical_pyrometer.record import Observation, OpticalRecord
 from planckd.core.procedures.optical_pyrometer.wavelength import lamp_correction
 from planckd.core.records import Decision, overall
+from planckd.core.rules import keys_of
 from planckd.core.words import Words
 
 FAR = 50  # °C; a lamp further from its point than this is a slip of the pen
@@ -148,7 +149,7 @@ def graduate(record: OpticalRecord, span: int, rows: Sequence[tuple[str, Observa
         own = measure(record, seen, span, pick(record.limits.spread, span, seen.temperature), where)
         points.append(
             GraduatedPoint(
-                **{key: getattr(own, key) for key in own.__struct_fields__},
+                **keys_of(own, Measured),
                 range=span,
                 uncertainty=record.uncertainty(seen.temperature),
                 change_limit=pick(record.limits.change, span, seen.temperature),

@@ -27,6 +27,7 @@ from planckd.core.procedures.optical_pyrometer.record import (
     check_unique,
 )
 from planckd.core.procedures.optical_pyrometer.wavelength import Optics
+from planckd.core.procedures.plan_checks import check_known
 from planckd.core.records import Device, Months, Plan
 from planckd.core.steps import BenchFacts
 from planckd.core.words import Words
@@ -101,9 +102,7 @@ def check(plan: OpticalPlan, bench: BenchFacts) -> list[str]:
         if name not in plan.bulbs:
             en = f"new_bulbs[{number}]: {name!r} is not among bulbs ({', '.join(plan.bulbs)})"
             raise InputError(Words(en, f"new_bulbs[{number}]：{name!r} 不在 bulbs（{'、'.join(plan.bulbs)}）之中"))
-    if plan.filament not in bench.channels:
-        en = f"filament: {plan.filament!r:.100} is unknown; the bench has {', '.join(bench.channels)}"
-        raise InputError(Words(en, f"filament：{plan.filament!r:.100} 不存在；本检定台有 {'、'.join(bench.channels)}"))
+    check_known("filament", plan.filament, bench.channels)
     if any(lamp.measured == plan.filament for lamp in plan.lamps.values()):
         en = f"filament: {plan.filament} already gives a lamp's current"
         raise InputError(Words(en, f"filament：{plan.filament} 已用于测量灯电流"))

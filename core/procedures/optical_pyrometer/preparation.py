@@ -9,6 +9,7 @@ from planckd.core.procedures.optical_pyrometer.plan import OpticalPlan
 from planckd.core.procedures.optical_pyrometer.record import Certified, Checks, OpticalRecord, Previous
 from planckd.core.procedures.optical_pyrometer.result import evaluate
 from planckd.core.steps import PreviousRecord, Steps, ask_number, ask_whether
+from planckd.core.validity import is_trial
 
 
 def last_certificate(plan: OpticalPlan) -> Steps[Previous | None]:
@@ -29,6 +30,7 @@ def certified(record: OpticalRecord) -> Previous | None:
         number=record.number,
         date=record.date,
         run=record.run.id if record.run else None,
+        trial=is_trial(record, shortened=result.shortened),
         graduations=[
             Certified(bulb=bulb, range=span, currents=[round(currents[bulb, span, t], 8) for t in POINTS[span]])
             for bulb in record.bulbs()

@@ -75,6 +75,7 @@ class Previous(Table, kw_only=True):
     number: str | None = None
     date: datetime.date | None = None
     run: str | None = None  # where the values came from a stored record
+    trial: bool = False  # that run was simulated or shortened
     graduations: Annotated[list[Certified], Meta(min_length=1, max_length=3 * MAX_BULBS)]
 
     def __post_init__(self) -> None:

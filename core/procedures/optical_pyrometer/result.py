@@ -23,6 +23,7 @@ from planckd.core.procedures.optical_pyrometer.method import (
 from planckd.core.procedures.optical_pyrometer.record import OpticalRecord, check_scope, check_unique
 from planckd.core.procedures.optical_pyrometer.stability import Bulb, assess
 from planckd.core.records import Decision, Result, months_after, overall
+from planckd.core.validity import from_trial
 from planckd.core.words import Words
 
 
@@ -145,6 +146,8 @@ def _warnings(
     record: OpticalRecord, spans: list[Span], points: list[GraduatedPoint], bulbs: list[Bulb], extension: list[Extended]
 ) -> list[Words]:
     found = []
+    if record.previous and record.previous.trial:
+        found.append(from_trial(Words("The last certificate", "上次证书")))
     if unknown := ", ".join(each.numeral for each in spans if each.wavelength is None):
         found.append(
             Words(f"No effective wavelength is recorded for range {unknown}.", f"未记录量程 {unknown} 的有效波长。")

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from planckd.core.errors import InputError
 from planckd.core.lamps.lamp import RAMP_RATE
 from planckd.core.limits import default_max_offset
 from planckd.core.procedures.photoelectric_pyrometer import method
 from planckd.core.procedures.photoelectric_pyrometer.record import INITIAL, Limits, PyrometerRecord
 from planckd.core.records import months_after
-from planckd.core.validity import looser, looser_room
+from planckd.core.validity import check_earlier, looser, looser_room
 from planckd.core.words import Words
 
 #: Months since the previous certificate. A first one lasts six, and a pyrometer may come in early or late.
@@ -73,13 +72,7 @@ def not_annual(record: PyrometerRecord) -> Iterator[Words]:
     then, now, (least, most) = record.previous.date, record.date, ABOUT_A_YEAR
     if record.kind in INITIAL or then is None or now is None:
         return
-    if then > now:
-        raise InputError(
-            Words(
-                f"previous.date: {then} is after this record's date, {now}",
-                f"previous.date：{then} 晚于本记录的日期 {now}",
-            )
-        )
+    check_earlier("previous.date", then, record)
     if months_after(then, most) < now or (record.kind == "subsequent" and now < months_after(then, least)):
         days = (now - then).days
         yield Words(

@@ -39,6 +39,7 @@ from planckd.core.procedures.photoelectric_pyrometer.setting import (
     required_points,
     setting,
 )
+from planckd.core.procedures.plan_checks import check_known
 from planckd.core.records import Celsius, Device, NonNegative, Plan
 from planckd.core.rules import Table
 from planckd.core.steps import BenchFacts
@@ -207,7 +208,7 @@ def _check_stop(plan: PyrometerPlan, record: PyrometerRecord, stop: Stop) -> Non
 
 
 def _check_channel(plan: PyrometerPlan, channel: str, bench: BenchFacts, *, shows_temperature: bool) -> None:
-    known("channel", channel, bench.channels)
+    check_known("channel", channel, bench.channels)
     facts = bench.channels[channel]
     if any(lamp.measured == channel for lamp in plan.lamps.values()):
         raise InputError(Words(f"channel: {channel} is a lamp's current", f"channel：{channel} 是灯电流"))

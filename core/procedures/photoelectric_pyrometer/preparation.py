@@ -10,6 +10,7 @@ from planckd.core.procedures.photoelectric_pyrometer.record import INITIAL, Prev
 from planckd.core.procedures.photoelectric_pyrometer.result import evaluate, stability_point
 from planckd.core.records import Device
 from planckd.core.steps import AskNumbers, PreviousRecord, Steps, ask_number, ask_whether
+from planckd.core.validity import is_trial
 from planckd.core.words import Words
 
 SAME = 0.05  # °C: a certificate may be printed to 0.1 °C
@@ -97,7 +98,7 @@ def certified_1200(stored: dict[str, Any], device: Device) -> tuple[float, Previ
     result = evaluate(old)
     if (point := stability_point(result.points)) is None:
         return None
-    trial = result.shortened or bool(old.run and (old.run.simulated or old.run.shortened))
+    trial = is_trial(old, shortened=result.shortened)
     return point.indication, Previous(
         certificate=old.number, date=old.date, run=old.run.id if old.run else None, trial=trial
     )

@@ -24,6 +24,7 @@ from planckd.core.procedures.photoelectric_pyrometer.setting import (
     setting,
 )
 from planckd.core.records import Decision, Result, months_after, overall
+from planckd.core.validity import from_trial
 from planckd.core.words import Words
 
 
@@ -166,10 +167,7 @@ def _stability(record: PyrometerRecord, points: list[GraduatedPoint], findings: 
         findings.add("inconclusive", en, "年稳定性：未记录上一周期证书的 1200 °C 示值（previous_1200）。")
         return None
     if record.previous.trial:
-        findings.warn(
-            "The previous indication at 1200 °C comes from a simulated or shortened run.",
-            "上一周期的 1200 °C 示值来自模拟或缩短了时间的运行。",
-        )
+        findings.warnings.append(from_trial(Words("The previous indication at 1200 °C", "上一周期的 1200 °C 示值")))
     if (planned := record.previous.overruled) is not None:
         findings.warn(
             f"The plan gave {planned:g} °C as the previous indication; the stored record's {previous:.2f} °C was used.",

@@ -12,7 +12,6 @@ from planckd.core.records import Decision
 from planckd.core.uncertainty import Budget
 from planckd.core.words import Words
 
-AXLE_MPE, AXLE_RANGE = 2.0, (30.0, 95.0)  # of a railway axle thermometer; none is published beyond that range
 EXAMPLE_REPEATABILITY = 0.1  # s/√n
 ASSUMED = Words("The thermometers' repeatability, s/√n = 0.1 °C", "被检测温仪的测量重复性，s/√n = 0.1 °C")
 REASONS = {
@@ -39,10 +38,6 @@ class Fitness(Struct, frozen=True, kw_only=True):
     reason: str | None  # a key of REASONS
     why: Words | None
     max_source_uncertainty: float | None  # the least of the points'
-
-
-def mpe_at(setpoint: float, thermometers: Thermometers) -> float | None:
-    return thermometers.mpe or (AXLE_MPE if AXLE_RANGE[0] <= setpoint <= AXLE_RANGE[1] else None)
 
 
 def capacity(resolution: float, source_uncertainty: float | None, mpe: float, thermometers: Thermometers) -> Capacity:

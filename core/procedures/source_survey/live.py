@@ -7,7 +7,7 @@ from msgspec.structs import astuple
 
 from planckd.core.errors import InputError
 from planckd.core.limits import DIGITS, default_limit, within
-from planckd.core.procedures.plan_checks import check_known, check_setpoint
+from planckd.core.procedures.plan_checks import check_known, check_setpoint, check_witness
 from planckd.core.procedures.source_survey.point import strays
 from planckd.core.procedures.source_survey.record import (
     MAX_POINTS,
@@ -69,6 +69,7 @@ def check(plan: SurveyPlan, bench: BenchFacts) -> list[str]:
         zh = "thermometers.repeatability：缺少此项；给出 source_uncertainty 时，方案须同时给出此项"
         raise InputError(Words(en, zh))
     rules, setpoints = bench.sources[plan.source].rules, plan.temperatures()
+    check_witness("source", rules.channel, bench)
     for number, t in enumerate(setpoints, 1):
         key = "range" if plan.range else f"setpoints[{number}]"
         if t in setpoints[: number - 1]:

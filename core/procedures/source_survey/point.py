@@ -62,6 +62,14 @@ def positions(point: Observed) -> dict[Position, float]:
     return found
 
 
+def resolution(record: SurveyRecord) -> float | None:
+    """The pyrometer's. Unless it is stated, readings that are all whole numbers show a step of a degree."""
+    values = [value for point in record.points for value in samples(point)]
+    if record.uniformity_resolution is None:
+        values += [value for point in record.points for value in positions(point).values()]
+    return record.resolution or (1 if values and all(float(each).is_integer() for each in values) else None)
+
+
 def max_offset(point: Observed, record: SurveyRecord) -> float:
     return record.limits.max_offset or default_max_offset(point.setpoint)
 
@@ -103,7 +111,7 @@ def stability(point: Observed, record: SurveyRecord) -> Judged:
     good, limit = samples(point), record.limits.stability or default_limit(point.setpoint)
     if len(good) < len(point.stability):
         return Judged(value=spread(good) if len(good) > 1 else None, limit=limit, verdict="inconclusive", reason="gap")
-    return _judge(spread(good), limit, _doubt(point, record, mean(good), record.resolution, limit))
+    return _judge(spread(good), limit, _doubt(point, record, mean(good), resolution(record), limit))
 
 
 def uniformity(point: Observed, record: SurveyRecord, *, unstable: bool) -> Judged:
@@ -113,12 +121,12 @@ def uniformity(point: Observed, record: SurveyRecord, *, unstable: bool) -> Judg
         return Judged(value=None, limit=limit, verdict="inconclusive", reason=reason)
     if five.center_again is not None and not within(abs(five.center - five.center_again), limit):
         return Judged(value=None, limit=limit, verdict="inconclusive", reason="void")
-    found, resolution = positions(point), record.uniformity_resolution or record.resolution
-    return _judge(spread(found.values()), limit, _doubt(point, record, found["center"], resolution, limit))
+    found, step = positions(point), record.uniformity_resolution or resolution(record)
+    return _judge(spread(found.values()), limit, _doubt(point, record, found["center"], step, limit))
 
 
-def _doubt(point: Observed, record: SurveyRecord, level: float, resolution: float | None, limit: float) -> str | None:
-    if resolution is not None and not within(resolution, limit):
+def _doubt(point: Observed, record: SurveyRecord, level: float, step: float | None, limit: float) -> str | None:
+    if step is not None and not within(step, limit):
         return "coarse-resolution"
     return None if within(abs(level - point.setpoint), max_offset(point, record)) else "off-setpoint"
 

@@ -6,13 +6,12 @@ from msgspec import Meta, field
 
 from planckd.core.durations import Duration
 from planckd.core.maths.decision import RESOLUTIONS, Capability
-from planckd.core.procedures.windows import Window
+from planckd.core.procedures.windows import METHOD, Window
 from planckd.core.records import Celsius, Device, NonNegative, Record
-from planckd.core.rules import MAX_SAMPLES, StabilityRules, Table
+from planckd.core.rules import MAX_SAMPLES, Table
 from planckd.core.words import Words
 
 MAX_POINTS = 30
-METHOD = StabilityRules()
 Amount = Annotated[float, Meta(ge=1e-6, le=1000)]  # °C: a limit, a resolution or an uncertainty
 
 

@@ -10,17 +10,21 @@ from planckd.core.durations import spell
 from planckd.core.errors import InputError
 from planckd.core.judge.settling import BAND
 from planckd.core.limits import DIGITS, default_limit, default_max_offset, mean, within
-from planckd.core.maths.decision import Capability
+from planckd.core.maths.decision import Capability, default_mpe
 from planckd.core.procedures.source_survey import point as judge
-from planckd.core.procedures.source_survey.fitness import ASSUMED, REASONS, Capacity, Fitness, capacity, fitness, mpe_at
-from planckd.core.procedures.source_survey.record import METHOD, Observed, SurveyRecord
-from planckd.core.procedures.windows import caution
+from planckd.core.procedures.source_survey.fitness import ASSUMED, REASONS, Capacity, Fitness, capacity, fitness
+from planckd.core.procedures.source_survey.record import Observed, SurveyRecord
+from planckd.core.procedures.windows import METHOD, caution
 from planckd.core.records import Decision, Result, overall
 from planckd.core.rules import Position, StabilityRules
 from planckd.core.validity import looser
 from planckd.core.words import Words, words_of
 
 WHOLE = 3  # points: low, middle and high
+_WHOLE_DEGREES = Words(
+    "Every reading is a whole number, so the resolution is taken to be 1 °C. If it is finer, state `resolution`.",
+    "所有读数均为整数，故分辨力按 1 °C 计。如实际分辨力更高，请注明分辨力（resolution）。",
+)
 
 
 class SurveyPoint(Struct, frozen=True, kw_only=True):
@@ -91,7 +95,7 @@ def evaluate(record: SurveyRecord) -> SurveyResult:
     return SurveyResult(
         verdict=verdict,
         findings=findings,
-        warnings=list(_warnings(record)),
+        warnings=[_WHOLE_DEGREES] if judge.resolution(record) != record.resolution else [],
         assumed=[ASSUMED] if rated and record.thermometers.repeatability is None else [],
         shortened=bool(_hurried(record)),
         deviations=list(dict.fromkeys(_deviations(record))),
@@ -138,7 +142,7 @@ def _check(record: SurveyRecord) -> None:
 def _point(observed: Observed, record: SurveyRecord, stability: judge.Judged, uniformity: judge.Judged) -> SurveyPoint:
     good, thermometers = judge.samples(observed), record.thermometers
     uncertainty = observed.source_uncertainty or record.source_uncertainty
-    mpe = observed.mpe or mpe_at(observed.setpoint, thermometers)
+    mpe = observed.mpe or thermometers.mpe or default_mpe(observed.setpoint)
     return SurveyPoint(
         setpoint=observed.setpoint,
         stability=stability.value,
@@ -184,12 +188,3 @@ def _deviations(record: SurveyRecord) -> Iterator[Words]:
             yield from point.window.cautioned(t)
         elif point.oscillating:
             yield caution("oscillating", t, point.readings_range)
-
-
-def _warnings(record: SurveyRecord) -> Iterator[Words]:
-    values = [value for point in record.points for value in (*judge.samples(point), *judge.positions(point).values())]
-    if record.resolution is None and values and all(float(value).is_integer() for value in values):
-        yield Words(
-            "Every reading is a whole number. State `resolution`: a pyrometer that shows whole degrees is too coarse.",
-            "所有读数均为整数，请注明分辨力（resolution）：分辨力为 1 °C 的辐射温度计不能用于本测试。",
-        )

@@ -1,11 +1,11 @@
 """The steps that take every thermometer through each setpoint."""
 
 from statistics import fmean
-from typing import Any
 
 from msgspec.structs import asdict, replace
 
 from planckd.core.limits import default_max_offset
+from planckd.core.maths.decision import default_mpe
 from planckd.core.plausibility import Plausible
 from planckd.core.procedures.thermometer_verification.doubts import plausible
 from planckd.core.procedures.thermometer_verification.emissivity import mismatch
@@ -21,9 +21,9 @@ from planckd.core.procedures.thermometer_verification.record import (
     Thermometer,
     VerificationRecord,
     Window,
-    default_mpe,
 )
 from planckd.core.records import Omission
+from planckd.core.rules import keys_of
 from planckd.core.steps import AskNumbers, BenchFacts, Call, Confirm, Point, Read, Roll, SetSource, Stable, Steps
 from planckd.core.words import Words
 
@@ -105,7 +105,9 @@ class _Batch:
             for (setpoint, label), omission in self._skipped.items()
             if label == each.label and (setpoint, label) not in self._taken
         ]
-        return Thermometer(**_description(each), skipped=skipped or None, withdrawn=self._withdrawn.get(each.label))
+        return Thermometer(
+            **keys_of(each, Described), skipped=skipped or None, withdrawn=self._withdrawn.get(each.label)
+        )
 
     def _observation(self, index: int, each: Planned) -> Observation:
         plan, setpoint, uniformity = self.plan, self.plan.setpoints[index], self.plan.source_uniformity
@@ -123,10 +125,6 @@ class _Batch:
             source_uniformity=uniformity[index] if isinstance(uniformity, list) else uniformity,
             confirmed=confirmed,
         )
-
-
-def _description(thermometer: Planned) -> dict[str, Any]:
-    return {key: getattr(thermometer, key) for key in Described.__struct_fields__}
 
 
 def _plausible(plan: VerificationPlan, thermometer: Planned, setpoint: float) -> Plausible:

@@ -7,8 +7,8 @@ from msgspec import Meta, field
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
 from planckd.core.limits import within
-from planckd.core.maths.decision import RATIO, Capability
-from planckd.core.procedures.plan_checks import check_known, check_setpoint
+from planckd.core.maths.decision import RATIO, Capability, default_mpe
+from planckd.core.procedures.plan_checks import check_known, check_setpoint, check_witness
 from planckd.core.procedures.thermometer_verification.emissivity import DEFAULT_LIMITS, mismatch, surroundings
 from planckd.core.procedures.thermometer_verification.point import NO_MPE
 from planckd.core.procedures.thermometer_verification.record import (
@@ -28,7 +28,6 @@ from planckd.core.procedures.thermometer_verification.record import (
     SourceCertificate,
     check_counts,
     component_values,
-    default_mpe,
 )
 from planckd.core.procedures.thermometer_verification.result import check_labels
 from planckd.core.records import Celsius, Plan
@@ -92,6 +91,7 @@ def check(plan: VerificationPlan, bench: BenchFacts) -> list[str]:
             if each.channel in taken:
                 en = f"{prefix}channel: {each.channel} is already {taken[each.channel]}"
                 raise InputError(Words(en, f"{prefix}channel：{each.channel} 已用于{taken[each.channel].zh}"))
+            check_witness(f"{prefix}channel", each.channel, bench)
             taken[each.channel] = Words(f"thermometers[{number}]'s", f"第 {number} 台温度计")
     return [plan.source]
 

@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from planckd.core.errors import InputError
 from planckd.core.limits import default_limit, default_max_offset, within
 from planckd.core.maths import rounding
-from planckd.core.maths.decision import Rule, decide, verification_budget
+from planckd.core.maths.decision import Rule, decide, default_mpe, verification_budget
 from planckd.core.procedures.thermometer_verification.doubts import plausible, slips
 from planckd.core.procedures.thermometer_verification.emissivity import Expected, Mismatch
 from planckd.core.procedures.thermometer_verification.record import (
@@ -17,7 +17,6 @@ from planckd.core.procedures.thermometer_verification.record import (
     Observation,
     Thermometer,
     VerificationRecord,
-    default_mpe,
 )
 from planckd.core.records import Decision
 from planckd.core.uncertainty import Budget, Component, rectangular

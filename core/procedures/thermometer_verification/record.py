@@ -24,7 +24,6 @@ MAX_SETPOINTS = 40
 MAX_READINGS = 100
 REPEATS = 10
 USUAL_READINGS = 3
-AXLE_MPE, AXLE_RANGE = 2.0, (30.0, 95.0)  # of a railway axle thermometer; no figure is published outside
 
 Size = Annotated[float, Meta(ge=1e-6, le=1000)]
 Magnitude = Annotated[float, Meta(ge=0, le=1000)]
@@ -34,10 +33,6 @@ Emissivity = Annotated[float, Meta(ge=0.1, le=1)]
 Ambient = Annotated[float, Meta(ge=-50, le=100)]
 Ratio = Annotated[float, Meta(ge=1, le=100)]
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
-
-
-def default_mpe(nominal: float) -> float | None:
-    return AXLE_MPE if within(AXLE_RANGE[0], nominal) and within(nominal, AXLE_RANGE[1]) else None
 
 
 class SourceCertificate(Table, kw_only=True):

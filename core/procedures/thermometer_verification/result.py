@@ -27,6 +27,7 @@ from planckd.core.procedures.thermometer_verification.record import (
 )
 from planckd.core.procedures.windows import brief
 from planckd.core.records import DRAFT, Decision, Device, Result, overall
+from planckd.core.rules import keys_of
 from planckd.core.validity import looser
 from planckd.core.words import Words
 
@@ -147,7 +148,7 @@ def _thermometer(
     verdicts: list[Decision] = [point.verdict for _, point in own]
     return ThermometerResult(
         id=each.label,
-        device=Device(**{key: getattr(each, key) for key in Device.__struct_fields__}),
+        device=Device(**keys_of(each, Device)),
         resolution=each.resolution,
         emissivity_setting=each.emissivity_setting,
         correction=found,

@@ -111,6 +111,14 @@ def test_the_seed_alone_decides_the_result():
     assert first == again != other
 
 
+@pytest.mark.parametrize(
+    ("emissivity", "specular", "released"), [(0.2, 0, 0.9863873865065098), (0.85, 0.4, 0.9994545727613552)]
+)
+def test_a_seed_gives_the_digits_that_it_gave_in_the_first_release(emissivity, specular, released):
+    value, _ = trace(CylinderCone(50, 300, 120, 40), emissivity, spot=10, rays=10_000, seed=3, specular=specular)
+    assert value == pytest.approx(released, abs=1e-10)
+
+
 def test_memory_does_not_grow_with_the_rays():
     def peak(rays):
         tracemalloc.start()

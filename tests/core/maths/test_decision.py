@@ -5,7 +5,6 @@ import pytest
 from planckd.core.maths.decision import (
     RESOLUTIONS,
     capable,
-    choose,
     decide,
     guarded,
     probability_of_conformance,
@@ -47,7 +46,7 @@ def test_the_advice_on_choosing_a_source():
 
 
 def test_the_display_hides_an_excess_under_half_a_digit():
-    assert (choose(1, 0.76, 2), choose(1, 0.76, 2, "strict")) == ("simple", "guarded")
+    assert (capable(0.76, 2, 1), capable(0.76, 2, 1, "strict")) == (True, False)
     assert not capable(2.5 / 3, 2, 1)  # half a digit can show
     assert capable(0.1, 0.3, 0.1, "strict")  # equality, though 3 × 0.1 > 0.3 in binary
     assert not capable(0.6, 2, 0.1, ratio=4)

@@ -19,7 +19,7 @@ DEPLOY = Path(__file__).parents[3] / "deploy"
 CAVITY = {"diameter": 40, "length": 80, "cone_angle": 120}
 BENCH = BenchFacts(
     sources={"main": SourceFacts(SourceRules(channel="ir.temperature", controller="bb"), control=(25, 120))},
-    channels=dict.fromkeys(["ir.temperature", "dmm.moving", "dmm.fixed"], ChannelFacts(period=1)),
+    channels=dict.fromkeys(["ir.temperature", "bb.temperature", "dmm.moving", "dmm.fixed"], ChannelFacts(period=1)),
 )
 
 
@@ -151,6 +151,7 @@ def test_a_wrong_record_names_the_key(changes, message):
         ({"thermocouples": {"fixed": "dmm.fxed"}}, "thermocouples.fixed"),
         ({"thermocouples": {"moving": "dmm.fixed", "fixed": "dmm.fixed"}}, "thermocouples.moving"),
         ({"thermocouples": {"moving": "ir.temperature"}}, "thermocouples.moving"),
+        ({"thermocouples": {"moving": "bb.temperature"}}, "thermocouples.moving"),
     ],
 )
 def test_a_plan_that_cannot_run_names_the_key(changes, key):

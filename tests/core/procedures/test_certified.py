@@ -14,7 +14,7 @@ from planckd.adapters.reports.evaluation import evaluate_file
 from planckd.adapters.reports.summary import summary
 from planckd.core.errors import InputError
 from planckd.core.procedure import Procedure
-from planckd.core.records import Plan, Record, Result
+from planckd.core.records import Plan, Record, Result, Standard
 from planckd.core.rules import Table
 from planckd.core.validity import check_dues, dues
 from planckd.core.words import Words
@@ -384,3 +384,10 @@ def test_a_warm_detector_counts_on_a_plate_of_the_same_emissivity():
     plate |= {"thermometers.1.emissivity_setting": 0.95, "points.0.nominal": 35, "points.0.source_reading": 34.92}
     assert conclude(VERIFICATION, plate).points[0].emissivity_correction == pytest.approx(-0.095, abs=0.001)
     assert "band" in said(conclude(VERIFICATION, plate | {"thermometers.0.band": None}).missing)
+
+
+def test_a_plug_in_can_still_ask_a_record_what_was_overdue():
+    day = datetime.date(2026, 6, 1)
+    record = Record(version=1, procedure="p", date=day, standards=[Standard(name="PRT", due=day)])
+    lamp = Words("Lamp", "灯"), datetime.date(2026, 5, 31)
+    assert said(record.overdue(lamp)) == "Lamp was past its due date, 2026-05-31."

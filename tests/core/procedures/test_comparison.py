@@ -326,6 +326,30 @@ def test_on_site_the_standard_comes_from_the_stored_record(changes):
     assert (result.laboratory_date, result.laboratory_number, views) == ("2026-04-12", "BB-1", ["main", "main"])
 
 
+HURRIED = {"id": "1", "bench": "b", "started": "", "finished": "", "shortened": True}
+
+
+@pytest.mark.parametrize(
+    ("changes", "warned"),
+    [
+        ({}, False),
+        ({"run": HURRIED}, True),
+        ({"point__samples": [100, 100], "point__sample_seconds": 1}, True),
+        ({"location": "on-site", "laboratory_record": {"date": APRIL, "trial": True}}, True),
+    ],
+)
+def test_readings_from_a_shortened_comparison_are_marked_wherever_they_go(changes, warned):
+    result, _ = rehearse(plan(**FROM_STORED), bench(), stored=laboratory_record(**changes))
+    assert any("shortened run" in each.en for each in result.warnings) == warned
+
+
+def test_a_wider_limit_is_a_deviation_for_the_standard_whose_fluctuation_joins_no_budget():
+    usual, wide = ({"samples": [800, 800.1] * 6, "limit": limit} for limit in (0.8, 5))
+    assert paper(point__windows=[wide, usual, usual]).deviations == []
+    (deviation,) = paper(point__windows=[usual, wide, wide]).deviations
+    assert deviation.en == "Standard's stability limit at 800 °C: 5 °C, where the method has 0.8 °C."
+
+
 @pytest.mark.parametrize(
     ("changes", "why"),
     [
@@ -350,6 +374,7 @@ def test_a_stored_record_that_does_not_fit_is_not_used(changes, why):
         ({"standard__source": None}, "standard.source"),
         ({"transfer__channel": "heitronics"}, "transfer.channel"),
         ({"standard__reference_channel": "heitronics.temperature"}, "transfer.channel"),
+        ({"display_channel": None, "transfer__channel": "fluke-418x.temperature"}, "transfer.channel"),
         ({"transfer__resolution": 0.001}, "transfer.resolution"),
         ({"identical_apertures": None}, "identical_apertures"),
         ({"identical_apertures": False}, "points[1].size_of_source_limit"),

@@ -164,6 +164,15 @@ def test_new_bulbs_are_tested_first_and_their_record_serves_the_next_run():
     assert namesake.go().points[0].change == pytest.approx(-1, abs=0.1)  # another model, so by the plan's values
 
 
+@pytest.mark.parametrize("hours", [8, 1])
+def test_a_shortened_bulb_test_is_not_forgotten_by_the_next_run(hours):
+    first = Run(plan(previous=False, ramp_rate=1))
+    first.go()
+    first.record.bulb_tests[0].hours = hours
+    second = Run(plan(), stored=msgspec.to_builtins(first.record))
+    assert any("shortened run" in each.en for each in second.go().warnings) == (hours < 8)
+
+
 def test_scattered_attenuations_are_all_taken_again():
     run = Run(plan("extend_to = 3000"), slip=lambda *read: 0.002 * (read[:2] == ("attenuation-A-1900", "ch102")))
     result = run.go()

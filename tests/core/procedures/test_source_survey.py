@@ -120,7 +120,24 @@ def test_a_hurried_survey_is_marked(keys):
 
 def test_what_the_samples_may_hide():
     assert "oscillating" in evaluate(point(30, oscillating=True)).deviations[0].en
-    assert "whole number" in evaluate(*(point(t, 0, 0) for t in (30, 60, 90))).warnings[0].en
+
+
+@pytest.mark.parametrize(
+    ("setpoints", "span", "keys", "verdict"),
+    [
+        ((30, 60, 90), 0, {}, "inconclusive"),
+        ((30, 60, 90), 0.04, {"uniformity_resolution": 0.01}, "inconclusive"),  # other thermometers gave the five
+        ((30, 60, 90), 0.04, {}, "pass"),
+        ((30, 60, 90), 0, {"resolution": 0.1}, "pass"),
+        ((1000, 1200, 1400), 0, {}, "pass"),
+    ],
+)
+def test_whole_degrees_show_no_stability_finer_than_a_degree(setpoints, span, keys, verdict):
+    result = evaluate(*(point(t, 0, span) for t in setpoints), **keys)
+    assert result.verdict == verdict
+    if verdict != "pass":
+        assert {each.stability_reason for each in result.points} == {"coarse-resolution"}
+        assert "whole number" in result.warnings[0].en
 
 
 @pytest.mark.parametrize(
@@ -246,6 +263,7 @@ def test_the_shipped_plan_can_run():
         ({"setpoints": [30, 30]}, {}, "setpoints[2]: 30 °C is given twice"),
         ({"setpoints": [300, 30]}, {"resolution": 0.2}, "setpoints[2]: a resolution of 0.2"),
         ({"setpoints": [80, 90]}, {"setpoint": 80}, "setpoints[2]: source main is configured with the fixed"),
+        ({"range": [30, 90]}, {"controller": "kt"}, "source: kt.temperature is the controller's own"),
         ({"range": [30, 90], "source": "mian"}, {}, "source: 'mian' is unknown"),
         ({"range": [30, 90], "source_uncertainty": [0.3]}, {}, "source_uncertainty: holds 1 values for 3"),
         ({"range": [30, 90], "source_uncertainty": 0.3}, {}, "thermometers.repeatability: is missing"),

@@ -248,6 +248,13 @@ def test_a_reference_is_not_corrected_twice(reference):
     assert check(named | {"certificate.table": [[30, 0, 0.3], [120, 0, 0.5]]}, facts) == ["main"]
 
 
+@pytest.mark.parametrize("channel", ["bb.temperature", "bb.setpoint"])
+def test_the_sources_own_display_is_no_thermometer_under_test(channel):
+    changes = {"reference": "probe.temperature", "thermometers.0.channel": channel}
+    with pytest.raises(InputError, match=r"^thermometers\[1\].channel: .*controller's own"):
+        check(changes, bench("bb.setpoint", "probe.temperature"))
+
+
 def test_a_corrected_thermometer_is_not_verified():
     facts = bench()
     facts.channels["heitronics.temperature"] = ChannelFacts(1, 0.1, certified=True)
