@@ -89,7 +89,7 @@ def steps(plan: SurveyPlan, bench: BenchFacts) -> Steps[SurveyRecord]:
     source, rules, setpoints = plan.source, bench.sources[plan.source].rules, plan.temperatures()
     fixed = rules.uniformity.channels is not None
     seconds = rules.stability.settle + rules.stability.window + (0 if fixed else 6 * rules.uniformity.dwell)
-    points = []
+    points, replied = [], []
     for number, (t, uncertainty) in enumerate(zip(setpoints, plan.uncertainties(), strict=True), 1):
         name = f"{t:.15g}"
         yield from Point(
@@ -97,6 +97,7 @@ def steps(plan: SurveyPlan, bench: BenchFacts) -> Steps[SurveyRecord]:
         )
         yield from SetSource(source=source, value=t)
         window = yield from Stable(source=source, or_failing=True)
+        replied.append(window.resolution)
         positions = None
         # Points read one after another on an unsteady source would show its swings, and not its gradient.
         if fixed or window.verdict == "pass":
@@ -119,7 +120,8 @@ def steps(plan: SurveyPlan, bench: BenchFacts) -> Steps[SurveyRecord]:
         **plan.heading(),
         device=plan.device,
         points=points,
-        resolution=resolution,
+        # A display may lose a digit when hot, and each window was already held to its own step.
+        resolution=resolution or min(filter(None, replied), default=None),
         uniformity_resolution=uniformity_resolution if fixed else None,
         settle=rules.stability.settle,
         window=rules.stability.window,

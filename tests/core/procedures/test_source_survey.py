@@ -219,7 +219,7 @@ def plan(**keys):
     return convert({**HEADING, "source": "main", **keys}, PROCEDURE.plan)
 
 
-def run(plan, bench, unstable):
+def run(plan, bench, unstable, **window):
     """The record, and the setpoints at which five points were asked for."""
     steps, outcome, measured = PROCEDURE.steps(plan, bench), None, []
     while True:
@@ -231,7 +231,8 @@ def run(plan, bench, unstable):
             t = step.value
         elif isinstance(step, Stable):
             verdict, samples = ("fail", point(t, 0.9)) if t == unstable else ("pass", point(t))
-            outcome = Stability(at=0, verdict=verdict, message="", samples=samples["stability"], window=0, interval=0)
+            window |= {"verdict": verdict, "samples": samples["stability"]}
+            outcome = Stability(at=0, message="", window=0, interval=0, **window)
         elif isinstance(step, FivePoints):
             measured.append(t)
             outcome = Uniformity(at=0, verdict="pass", message="", points=five(t))
@@ -245,6 +246,14 @@ def test_an_unstable_point_is_a_finding_and_only_fixed_channels_measure_there(un
     record, measured = run(plan(range=[30, 125]), bench(uniformity=uniformity), unstable=78)
     assert measured == expected
     assert [each.verdict for each in PROCEDURE.evaluate(record).points] == ["pass", "fail", "pass"]
+
+
+@pytest.mark.parametrize(
+    ("configured", "replied", "recorded"), [(None, 0.01, 0.01), (0.1, None, 0.1), (0.1, 0.01, 0.1)]
+)
+def test_the_record_has_the_resolution_that_the_pyrometers_replies_showed(configured, replied, recorded):
+    record, _ = run(plan(range=[30, 90]), bench(configured), None, resolution=replied)
+    assert record.resolution == recorded
 
 
 def test_the_shipped_plan_can_run():

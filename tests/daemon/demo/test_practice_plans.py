@@ -11,7 +11,7 @@ from support.stepped import TABLES, SteppedBench
 
 pytestmark = pytest.mark.slow
 
-BENCH = TABLES.replace("instruments.ir", "instruments.kt19").replace('"ir.', '"kt19.')
+BENCH = TABLES.replace("instruments.ir]", "instruments.kt19]\nresolution = 0.01").replace('"ir.', '"kt19.')
 PLANS = {"source-survey": 3, "thermometer-verification": 2, "comparison": 1, "cavity-emissivity": 4}
 
 
