@@ -29,7 +29,7 @@ _LOOKUPS = (
     "CREATE INDEX IF NOT EXISTS serials ON certificates (serial, model, conclusive, day, count)",
     "CREATE INDEX IF NOT EXISTS stamps ON certificates (stamp, position) WHERE position = 0",
 )
-# Neither corrected, nor followed by another finding on the same device.
+# Neither corrected, nor followed by another finding on the same device. A pass that is only a draft is none.
 _STANDS = """NOT EXISTS (
     SELECT 1 FROM certificates WHERE (day, count) = (own.day, own.count) AND revision > own.revision
 ) AND (own.serial = '' OR NOT EXISTS (
@@ -52,6 +52,7 @@ class Certificate(Struct, kw_only=True):
     standards: list[str] = []
     simulated: bool = False
     draft: bool = False  # its document lacks a required item
+    deviates: bool = False  # its document lists deviations from the method
 
 
 class Search(Struct, kw_only=True):
@@ -126,8 +127,8 @@ class Index:
                 rested_on,
                 msgspec.json.encode(each),
                 key_of(each.model or "") + " simulated" * each.simulated,  # which is another device
-                each.due and each.due.isoformat(),
-                each.verdict not in ("inconclusive", "repeat"),
+                each.due.isoformat() if each.due and not each.draft else None,
+                each.verdict not in ("inconclusive", "repeat") and not (each.draft and each.verdict == "pass"),
             )
             for position, each in enumerate(held)
         ]

@@ -54,6 +54,18 @@ class Supply:
         return self.ramp.at_rest
 
     @property
+    def safe(self) -> bool:
+        return self.done and not self._astray
+
+    @property
+    def _astray(self) -> bool:
+        """The supply that was left hot is on no port that planckd drives, and no lamp has since been mounted here."""
+        if self._missing is None or self._serial is not None:
+            return False
+        settings, statuses = self._instruments.settings, self._instruments.statuses
+        return not any(each.identity == self._missing and settings[name].control for name, each in statuses.items())
+
+    @property
     def hot(self) -> bool:
         """For all that is known."""
         return not self.done and (self.name in self._ledger.lit or self.ramp.status.lit)
@@ -163,7 +175,7 @@ class Supply:
 
     def _tell(self, now: float) -> None:
         state, order, status, ledger = self._state(), self.ramp.order, self.ramp.status, self._ledger
-        told = state, self._serial
+        told = state, self._serial, self._astray
         if told == self._told and (now < self._tell_at or state == "off" or (state == "unknown" and not self.hot)):
             return
         self._told, self._tell_at = told, now + _TELL_EVERY
@@ -176,7 +188,7 @@ class Supply:
             "lamps": {serial: ledger.hours(serial) for serial in ledger.lamps},
         }
         notes = [Note(f"instrument/{self.name}/lamp", now, fields, state=told)]
-        if self.lost and self.hot:
+        if (self.lost and self.hot) or self._astray:
             why = Words(
                 f"The lamp on {self.name} may be hot, and its supply doesn't answer or obey. Don't switch it off.",
                 f"{self.name} 上的钨带灯可能仍处于高温，其电源离线或不执行命令。切勿关闭电源。",

@@ -15,6 +15,7 @@ from planckd.daemon.bench.bench import Bench
 from planckd.daemon.commands.requests import Abort, Moment, Request
 
 Fields = dict[str, Any]
+_DAY = 86_400
 _STEP = 0.001  # seconds; a time that is further ahead can't come from rounding
 
 
@@ -43,14 +44,29 @@ def check_in_time(bench: Bench, deadline: float) -> None:
         raise InputError(EXPIRED)
 
 
+def period_of(bench: Bench, last: float, until: Moment | None, *, within_a_day: bool = False) -> tuple[int, int]:
+    """Its start and end, in nanoseconds."""
+    end_ns = bench.recorder.wall_ns() if until is None else int(until)
+    if not 0 <= end_ns < 2**63:
+        raise InputError(Words("until: must lie between 1970 and 2262", "until：须在 1970 年至 2262 年之间"))
+    if last <= 0:
+        raise InputError(Words("last: must be more than zero", "last：须大于零"))
+    if within_a_day and last > _DAY:
+        en = 'last: must be at most "24h"; ask for earlier days with `until`'
+        raise InputError(Words(en, 'last：至多为 "24h"；更早的日期请用 `until` 指定'))
+    return max(end_ns - int(last * 1e9), 0), end_ns
+
+
 def act(bench: Bench, source: str | None, action: Callable[[Judge, float], list[Event]]) -> Fields:
     judge = bench.sources.judge(source)
     bench.sources.tell(judge, action(judge, bench.now()))
     return {}
 
 
-def check_instrument(bench: Bench, name: str) -> None:
+def check_instrument(bench: Bench, name: str, source: str | None) -> None:
     known = bench.config.instruments
+    if source is not None:
+        raise InputError(Words("give source or instrument, not both", "source 和 instrument 只能给出其一"))
     if name not in known:
         advice = suggest(name, known)
         en = f"instrument: {name[:100]!r} is unknown; {advice}"

@@ -5,15 +5,16 @@ from functools import cache, cached_property, partial
 
 from msgspec.structs import asdict
 
-from planckd.adapters.files.index import Search
 from planckd.adapters.jobs import Jobs
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
 from planckd.daemon.commands import requests
 from planckd.daemon.commands.acting import Fields, Later
 from planckd.daemon.procedures import errands, tasks
+from planckd.daemon.procedures.archive import NO_READINGS
 from planckd.daemon.procedures.custody import Custody
 from planckd.daemon.procedures.issuer import Edition, Issuer
+from planckd.daemon.procedures.listing import VOID
 
 
 class CertificateQueries:
@@ -55,7 +56,7 @@ class CertificateQueries:
         def trace(revision: int) -> Fields:
             entry = self._archive.original(request.run_id, revision)[1]
             if not entry.run:
-                raise InputError(Words("no readings were kept with this record", "该记录没有保存原始读数"))
+                raise InputError(NO_READINGS)
             sealed = str(self._archive.store.sealed_path(request.run_id, revision))
             ends = [None if each is None else each / 1e9 for each in (request.since, request.until)]
             return _one(tasks.trace, sealed=sealed, digest=entry.run, channel=request.channel, ends=ends)
@@ -76,18 +77,22 @@ class CertificateQueries:
 
     def _list(self, request: requests.Certificates) -> Fields:
         archive, unindexed = self._archive, self._indexer.unindexed()
-        search = Search(**{key: getattr(request, key) for key in Search.__struct_fields__})
         narrower = {"text": request.text, "run_id": request.run_id, "due": request.due}
-        found = self._indexer.index.rows(search, request.count + 1, request.skip, **narrower)
+        found = self._indexer.index.rows(request.search, request.count + 1, request.skip, **narrower)
 
         @cache
         def standing(run_id: str, revision: int) -> Fields:
             newest = max(archive.ledger.revisions(run_id), default=revision)
-            fields = {"run_id": run_id, "revision": revision, "replaced_by": newest if newest > revision else None}
+            fields: Fields = {
+                "run_id": run_id,
+                "revision": revision,
+                "replaced_by": newest if newest > revision else None,
+            }
+            fields |= {"reopened": True, **VOID} if archive.reopened(run_id) else {"reopened": False}
             try:
                 return fields | {"evidence": archive.original(run_id, revision)[1].event}
             except OperationError:
-                return fields | {"evidence": "altered", "verdict": None}
+                return fields | {"evidence": "altered", **VOID}
 
         rows = [asdict(own) | {"device": device} | standing(*record) for record, device, own in found[: request.count]]
         return {"certificates": rows, "more": len(found) > request.count, "unindexed": unindexed[:200]}

@@ -15,10 +15,9 @@ from planckd.adapters.clock import rfc3339
 from planckd.adapters.jobs import Jobs
 from planckd.adapters.journal.entries import Entry
 from planckd.adapters.journal.reader import JournalReader
-from planckd.core.errors import InputError, OperationError
+from planckd.core.errors import OperationError
 from planckd.core.words import Words
 
-MAX_SPAN_NS = 86_400 * 10**9
 MAX_ROWS = 20_000  # in a reply, over all its channels: about 1 MB
 _TICK_KEYS = ("time", "verdict", "value", "limit", "mean", "setpoint", "drift", "drift_limit", "long_term_drift")
 _Series = dict[int, tuple[int, int, float, float, float]]  # by slot: count, sum of times, sum, min and max
@@ -42,12 +41,6 @@ class Historian:
         self._closed = False
 
     def ask(self, query: Query, committed: int, uncommitted: list[Entry]) -> Future[dict[str, Any]]:
-        if not 0 < query.end_ns - query.start_ns <= MAX_SPAN_NS:
-            en = 'last: must be more than zero and at most "24h"; ask for earlier days with `until`'
-            raise InputError(Words(en, 'last：须大于零且不超过 "24h"；更早的数据请用 `until` 查询'))
-        if not 0 <= query.end_ns < 2**63:
-            en = "until: must lie between the years 1970 and 2262"
-            raise InputError(Words(en, "until：须在 1970 年至 2262 年之间"))
         return self._jobs.submit(lambda: self._answer(query, committed, uncommitted))
 
     def close(self) -> None:

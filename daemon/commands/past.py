@@ -14,8 +14,7 @@ from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
 from planckd.daemon.bench.bench import Bench
 from planckd.daemon.commands import requests
-from planckd.daemon.commands.acting import Fields, Later
-from planckd.daemon.commands.history import MAX_SPAN_NS
+from planckd.daemon.commands.acting import Fields, Later, period_of
 from planckd.daemon.publishing.summary import Summary
 
 
@@ -30,7 +29,8 @@ class Past:
         return Later(self._summary.ask(partial(answers.trend, source=judge.name, limit=limit, now_ns=now_ns)))
 
     def hours(self, request: requests.Hours) -> Later:
-        source, (start_ns, end_ns) = self._bench.sources.judge(request.source).name, self._period(request)
+        source = self._bench.sources.judge(request.source).name
+        start_ns, end_ns = period_of(self._bench, request.last, request.until)
         return Later(self._summary.ask(lambda db: answers.hours(db, source, start_ns, end_ns, request.points)))
 
     def alerts(self, request: requests.PastAlerts) -> Later:
@@ -51,10 +51,8 @@ class Past:
     def resend(self, request: requests.Resend) -> Later:
         if request.source is not None:
             raise InputError(Words("source: resend takes the whole bench", "source：resend 针对整个检定台"))
-        if request.last * 1e9 > MAX_SPAN_NS:
-            en = 'last: must be at most "24h"; ask for earlier days with `until`'
-            raise InputError(Words(en, 'last：至多为 "24h"；更早的日期请用 `until` 指定'))
-        period, committed = self._period(request), self._journal.committed
+        period = period_of(self._bench, request.last, request.until, within_a_day=True)
+        committed = self._journal.committed
 
         def find() -> list[tuple[int, int]]:
             with closing(JournalReader(self._journal.path)) as reader:
@@ -66,11 +64,3 @@ class Past:
             return {"messages": self._uplink.resend(job.result())}
 
         return Later(self._jobs.submit(find), found)
-
-    def _period(self, request: requests.Hours | requests.Resend) -> tuple[int, int]:
-        end_ns = self._bench.recorder.wall_ns() if request.until is None else int(request.until)
-        if not 0 <= end_ns < 2**63:
-            raise InputError(Words("until: must lie between 1970 and 2262", "until：须在 1970 年至 2262 年之间"))
-        if request.last <= 0:
-            raise InputError(Words("last: must be more than zero", "last：须大于零"))
-        return max(end_ns - int(request.last * 1e9), 0), end_ns

@@ -2,14 +2,11 @@
 
 from functools import partial
 
-from planckd.adapters.files.index import Search
 from planckd.adapters.jobs import Jobs
 from planckd.adapters.journal.writer import Journal
-from planckd.core.errors import InputError
-from planckd.core.words import Words
 from planckd.daemon.bench.bench import Bench
 from planckd.daemon.commands import requests
-from planckd.daemon.commands.acting import Fields, Later, check_instrument
+from planckd.daemon.commands.acting import Fields, Later, check_instrument, period_of
 from planckd.daemon.commands.history import MAX_ROWS, Historian, Query
 from planckd.daemon.commands.requests import History, Request
 from planckd.daemon.procedures.runner import Procedures
@@ -27,23 +24,19 @@ class Queries:
 
     def history(self, request: History) -> Later:
         if request.instrument is not None:
-            if request.source is not None:
-                raise InputError(Words("give source or instrument, not both", "source 和 instrument 只能给出其一"))
-            check_instrument(self._bench, request.instrument)
+            check_instrument(self._bench, request.instrument, request.source)
             instruments, source = frozenset([request.instrument]), None
         else:
             judge = self._bench.sources.judge(request.source)
             instruments, source = judge.instruments, judge.name
-        end_ns = self._bench.recorder.wall_ns() if request.until is None else int(request.until)
+        period = period_of(self._bench, request.last, request.until, within_a_day=True)
         channels = sum(len(self._bench.config.instruments[name].channel_names()) for name in instruments)
         points = min(request.points, MAX_ROWS // channels)
-        query = Query(instruments, source, end_ns - int(request.last * 1e9), end_ns, points)
-        answer = self.historian.ask(query, self._journal.committed, self._journal.uncommitted)
-        return Later(answer)
+        query = Query(instruments, source, *period, points)
+        return Later(self.historian.ask(query, self._journal.committed, self._journal.uncommitted))
 
     def procedure_list(self, request: requests.Listing) -> Later:
-        search = Search(**{key: getattr(request, key) for key in Search.__struct_fields__})
-        job = self._jobs.submit(partial(self._procedures.listing, search, request.count, request.before))
+        job = self._jobs.submit(partial(self._procedures.listing, request.search, request.count, request.before))
         return Later(job)
 
     def procedure_show(self, request: requests.Show) -> Later:

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from planckd.adapters.clock import to_ns
 from planckd.adapters.files.documents import convert, suggest
+from planckd.adapters.files.index import Search
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError
 from planckd.core.rules import Table
@@ -85,6 +86,10 @@ class Searching(Query, kw_only=True):
     number: Sought | None = None
     date: Sought | None = None
     standard: Sought | None = None
+
+    @property
+    def search(self) -> Search:
+        return Search(**{key: getattr(self, key) for key in Search.__struct_fields__})
 
 
 class Turn(OfRun, kw_only=True):

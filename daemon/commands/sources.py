@@ -24,9 +24,8 @@ class SourceCommands:
             judge = self._bench.sources.judge(request.source)
             if (name := judge.rules.controller) is None:
                 raise InputError(Words(f"source {judge.name!r} has no controller", f"辐射源 {judge.name!r} 没有控温仪"))
-        elif request.source is not None:
-            raise InputError(Words("give source or instrument, not both", "source 和 instrument 只能给出其一"))
-        check_instrument(self._bench, name)
+        else:
+            check_instrument(self._bench, name, request.source)
         self._procedures.claims.refuse(instrument=name)
 
         def withdraw(reason: str, unless: float | None = None) -> None:

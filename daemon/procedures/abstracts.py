@@ -39,7 +39,7 @@ def certificates_of(text: str, numbers: list[str]) -> list[Certificate]:
             evaluation = evaluate_data(data)
             held = [_concluded(each, index, evaluation.record, evaluation.result) for index, each in enumerate(held)]
             for each, document in zip(held, documents(evaluation), strict=False):
-                each.draft = bool(document.missing)
+                each.draft, each.deviates = bool(document.missing), not document.by_the_method
     return held
 
 

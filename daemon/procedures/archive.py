@@ -26,10 +26,15 @@ from planckd.core.words import Words, words_of
 from planckd.daemon import VERSION
 
 log = structlog.get_logger()
+NO_READINGS = Words("no readings were kept with this record", "该记录没有保存原始读数")
 _BASIS = (  # all that a revision takes from its run's state
     *("plan", "facts", "started", "finished", "simulated", "instruments", "answers", "log", "evidence", "issue"),
     *("sources", "channels", "specimens", "notes", "lamp_hours", "hurried_lamp"),
 )
+
+
+class _Standing(msgspec.Struct):
+    state: str
 
 
 class AlteredError(OperationError):
@@ -41,12 +46,12 @@ def sha256(data: bytes) -> str:
 
 
 def unaltered(path: Path, digest: str) -> bytes:
-    if sha256(data := _read(path)) != digest:
+    if sha256(data := read(path)) != digest:
         raise _altered(path)
     return data
 
 
-def _read(path: Path) -> bytes:
+def read(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
@@ -157,7 +162,7 @@ class Archive:
         """A record's text. Raises AlteredError unless it is the one that was entered."""
         self.ready()
         path, entry = self.store.record_path(run_id, revision), self.ledger.entry(run_id, revision)
-        data = _read(path)
+        data = read(path)
         if entry is None:
             raise unentered(path)
         try:
@@ -173,6 +178,19 @@ class Archive:
         if entry.basis and _basis(path.read_bytes()) != entry.basis:
             raise _altered(path)
         return entry
+
+    def newest(self) -> dict[str, int]:
+        """Each run's last revision, oldest run first. The ledger knows of one whose file has gone."""
+        found = self.store.revisions()
+        found |= {run_id: max(found.get(run_id, 0), *entered) for run_id, entered in self.ledger.runs().items()}
+        return dict(sorted(found.items(), key=lambda each: [*map(int, each[0].split("-"))]))
+
+    def reopened(self, run_id: str) -> bool:
+        """Its records no longer stand, as after a correction that needs more readings. One with no state stands."""
+        try:
+            return msgspec.json.decode(self.store.state_path(run_id).read_bytes(), type=_Standing).state != "done"
+        except (OSError, ValueError):
+            return False
 
     def issued(self, run_id: str, revision: int) -> dict[str, Issued]:
         """A record's documents, by file."""

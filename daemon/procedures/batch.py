@@ -1,21 +1,23 @@
 """A batch's grid, and who may be left out of it. The grid is the record's own result, for as much as there is."""
 
-import tomllib
+from collections.abc import Callable
 from functools import partial
+from itertools import zip_longest
 from typing import Any, Literal
 
 import msgspec
 from msgspec.structs import replace
 
-from planckd.adapters.files.documents import convert, suggest
+from planckd.adapters.files.documents import suggest
 from planckd.adapters.files.runs import RunState
+from planckd.adapters.reports.evaluation import evaluate_text
 from planckd.core.errors import InputError, OperationError
 from planckd.core.grid import Grid, Row, tally, tally_words
 from planckd.core.procedures.replay import Script
-from planckd.core.records import DRAFT, Omission, Record
+from planckd.core.records import DRAFT, Omission, Record, Result
 from planckd.core.words import Words
 from planckd.daemon.procedures import plans, record
-from planckd.daemon.procedures.archive import Archive
+from planckd.daemon.procedures.custody import Custody
 from planckd.daemon.procedures.plans import Loaded
 
 Action = Literal["skip", "withdraw", "next"]
@@ -23,27 +25,30 @@ _NO_BATCH = Words("this run has no grid: its procedure takes one device", "该�
 _NOBODY = Words("nothing would be left to record; abort the run instead", "这样将没有任何可记录的数据，请改为中止运行")
 
 
-def shown(archive: Archive, state: RunState, bench: str, now: str, *, measuring: bool) -> dict[str, Any]:
+def shown(custody: Custody, state: RunState, bench: str, now: str, *, measuring: bool) -> dict[str, Any]:
     """For any thread, with a `state` of its own. Unless it is `measuring`, an unfinished point will be taken again."""
-    loaded = plans.load(state.plan)
+    loaded, certificates = plans.load(state.plan), []
     if state.state == "done":
-        archive.check(state)
-        text, entry = archive.original(state.id, state.revision)
-        found, numbers = _grid(loaded, convert(tomllib.loads(text), loaded.procedure.record)), entry.numbers
+        custody.archive.check(state)
+        text, entry = custody.archive.original(state.id, state.revision)
+        lay_out, evaluation = _layout(loaded), evaluate_text(text)
+        found, numbers = lay_out(evaluation.record, evaluation.result), entry.numbers
+        certificates = custody.indexer.awaited(state.id, state.revision)
     else:
         live = next((name for name, take in state.log.takes.items() if measuring and not take.complete), "")
         script = Script(partial(loaded.procedure.steps, loaded.plan, state.facts), state.log, live=live)
         found, numbers = so_far(loaded, script, state, bench, now), []
-    counts = tally(row.standing for row in found.rows)
-    fields = {"run_id": state.id, "numbers": numbers, "tally": counts, **tally_words(counts).fields("summary")}
-    return {**fields, **msgspec.to_builtins(found)}
+    counts, grid = tally(row.standing for row in found.rows), msgspec.to_builtins(found)
+    for row, own in zip_longest(grid["rows"], certificates[: len(found.rows)]):
+        row |= {"draft": own and own.draft, "deviates": own and own.deviates}
+    return {"run_id": state.id, "numbers": numbers, "tally": counts, **tally_words(counts).fields("summary"), **grid}
 
 
 def so_far(loaded: Loaded, script: Script, state: RunState, bench: str, now: str) -> Grid:
     if script.point is None or script.point.so_far is None:
         raise OperationError(_NO_BATCH)
     draft = record.stamped(script.point.so_far(), replace(state, finished=now), bench, DRAFT)
-    found, roster = _grid(loaded, draft), state.log.roster
+    found, roster = _layout(loaded)(draft, loaded.procedure.conclude(draft)), state.log.roster
     for row in found.rows:  # the steps hear of these only at their next roll
         if (withdrawn := roster.withdrawn.get(row.label)) and not row.withdrawn:
             row.withdrawn, row.standing = withdrawn, "fail" if row.standing == "fail" else "withdrawn"
@@ -52,10 +57,10 @@ def so_far(loaded: Loaded, script: Script, state: RunState, bench: str, now: str
     return found
 
 
-def _grid(loaded: Loaded, made: Record) -> Grid:
+def _layout(loaded: Loaded) -> Callable[[Record, Result], Grid]:
     if loaded.procedure.grid is None:
         raise OperationError(_NO_BATCH)
-    return loaded.procedure.grid(loaded.plan, made, loaded.procedure.conclude(made))
+    return partial(loaded.procedure.grid, loaded.plan)
 
 
 def amend(script: Script, grid: Grid, action: Action, label: str, omission: Omission) -> tuple[Row, bool]:

@@ -1,6 +1,5 @@
 """The plans that a bench offers, each with what a form must ask before it can start. For any thread."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,32 +26,35 @@ def text_of(config: Config, name: str) -> str:
 
 
 def offers(config: Config, measure: Measure) -> Fields:
-    lab = LabFile()
-    with suppress(InputError):  # each plan's entry has the error
-        lab = lab_of(config)
-    stored = plan_files.plan_names(Path(config.bench.plans_dir))[:MAX_LISTED]
+    try:
+        lab, fault = lab_of(config), None
+    except InputError as error:
+        lab, fault = LabFile(), words_of(error)
+    facts = plans.facts_of(config)  # once, since a conversion's resolution is slow to find
+
+    def offer(name: str, text: str | None = None) -> Fields:
+        entry: Fields = {"name": name, "error": None}
+        try:
+            if fault:
+                raise InputError(fault)
+            text = text or text_of(config, name)
+            convert(data := plan_files.from_toml(text), dict)  # bounds the depth
+            title = procedures.find(data.get("procedure")).title
+            entry |= {"procedure": data["procedure"], **title.fields("title"), **_form(data, lab)}
+            if plans.is_open(data):
+                entry["sources"] = [data["source"]] if isinstance(data.get("source"), str) else []
+            else:
+                entry["sources"] = plans.sources_of(plans.load(text, {}, Particulars(lab, measure=measure)), facts)
+        except InputError as error:
+            entry |= words_of(error).fields("error")
+        return entry
+
     return {
-        "plans": [_offer(config, measure, name) for name in stored],
-        "fitted": [_offer(config, measure, name, text) | {"text": text} for name, text in fitted(config).items()],
+        "plans": [offer(name) for name in plan_files.plan_names(Path(config.bench.plans_dir))[:MAX_LISTED]],
+        "fitted": [offer(name, text) | {"text": text} for name, text in fitted(config).items()],
         "register": [_standard(msgspec.to_builtins(each)) for each in lab.standards.values()],
         "room": {each: measure(each, channel) for each, channel in (lab.lab.room.items() if lab.lab else ())},
     }
-
-
-def _offer(config: Config, measure: Measure, name: str, text: str | None = None) -> Fields:
-    entry: Fields = {"name": name, "error": None}
-    try:
-        text, lab = text or text_of(config, name), lab_of(config)
-        convert(data := plan_files.from_toml(text), dict)  # bounds the depth
-        title = procedures.find(data.get("procedure")).title
-        entry |= {"procedure": data["procedure"], **title.fields("title"), **_form(data, lab)}
-        if plans.is_open(data):
-            entry["sources"] = [data["source"]] if isinstance(data.get("source"), str) else []
-        else:
-            entry["sources"] = plans.check(plans.load(text, {}, Particulars(lab, measure=measure)), config)
-    except InputError as error:
-        entry |= words_of(error).fields("error")
-    return entry
 
 
 def _form(data: Fields, lab: LabFile) -> Fields:

@@ -1,7 +1,7 @@
 """The instruments that a run holds: with the settings and identities that they had at its start, to its end."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Future
 from typing import Any
 
@@ -12,16 +12,14 @@ from msgspec.structs import asdict, replace
 from planckd.adapters.files.runs import RunState, RunStore
 from planckd.adapters.instruments.settings import Settings
 from planckd.core.errors import InputError, OperationError
-from planckd.core.maths.conversions import RAW
 from planckd.core.records import Plan
 from planckd.core.specimen import Specimen
 from planckd.core.words import Words, words_of
 from planckd.daemon.bench.bench import Bench
 from planckd.daemon.config import Config
-from planckd.daemon.config.conversions import junctions
 from planckd.daemon.polling.member import InstrumentStatus
 from planckd.daemon.polling.specimens import published
-from planckd.daemon.procedures.plans import facts_of
+from planckd.daemon.procedures.plans import channels_behind, facts_of, named_in
 from planckd.daemon.procedures.safety import safe_setpoint
 from planckd.daemon.procedures.work import StopError, Waiting, Work
 
@@ -48,24 +46,8 @@ def _stated(value: object) -> Any:
     return msgspec.json.decode(msgspec.json.encode(value, enc_hook=str))  # as the state's file will give it back
 
 
-def _texts(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Struct):
-        yield from _texts(list(asdict(value).values()))
-    elif isinstance(value, dict | list | tuple | set | frozenset):
-        for each in value.items() if isinstance(value, dict) else value:
-            yield from _texts(each)
-
-
-def instruments_behind(config: Config, channels: Iterable[str]) -> list[str]:
-    """Those that give these channels, and their cold junctions. What is no channel is passed over."""
-    found = []
-    for channel in channels:
-        name, _, own = channel.partition(".")
-        if name in config.instruments and own in config.instruments[name].published_channels():
-            found += [channel, *junctions(config.instruments, channel.removesuffix(RAW))]
-    return list(dict.fromkeys(channel.partition(".")[0] for channel in found))
+def instruments_behind(config: Config, names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(channel.partition(".")[0] for channel in channels_behind(config, names)))
 
 
 def controllers_of(state: RunState, config: Config) -> dict[str, Specimen | None]:
@@ -130,8 +112,7 @@ class Holding:
     def readers(self) -> list[str]:
         """The instruments behind every channel that the plan, or the rules of its sources, name."""
         rules = [self._state.facts.sources[source].rules for source in self._state.sources]
-        displays = [f"{each.controller}.temperature" for each in rules if each.controller]
-        return instruments_behind(self._bench.config, [*_texts([self._plan, rules]), *displays])
+        return instruments_behind(self._bench.config, named_in(self._plan, rules))
 
     def add(self, names: Iterable[str]) -> None:
         """Also for a channel whose name a procedure works out later: it must still be as it was at the start."""

@@ -40,6 +40,15 @@ class Indexer:
         wait(filter(None, [self._job]), _PATIENCE)
         return list(dict.fromkeys(run_id for run_id, _ in self._behind()))
 
+    def awaited(self, run_id: str, revision: int) -> list[Certificate]:
+        """A record's certificates, once it has waited a little; none if the index can't tell."""
+        try:
+            if not self.index.certificates(run_id, revision):
+                self.unindexed()
+            return self.index.certificates(run_id, revision)
+        except OperationError:
+            return []
+
     def verdict(self, run_id: str, revision: int) -> dict[str, str]:
         """The record's own, if it is known, to stand in for that of the run's state, which no hash covers."""
         try:

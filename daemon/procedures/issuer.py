@@ -56,6 +56,9 @@ class Issuer:
         if self._heading(edition)["replaced_by"] and not edition.raw:
             en = "this record was replaced before that certificate was issued; take the newest revision's"
             raise InputError(Words(en, "该记录在出具此证书之前已被取代，请下载最新版的证书"))
+        if self._archive.reopened(edition.run_id) and not edition.raw:
+            en = "this run is no longer complete, as after a correction; resume it, and take its new certificate"
+            raise InputError(Words(en, "该运行已不处于完成状态（如经过更正）；请继续运行，再下载新的证书"))
         with self._lock:
             self._making = {key: own for key, own in self._making.items() if not own[0].done() or own[0].exception()}
             if edition not in self._making:

@@ -13,6 +13,7 @@ from planckd.core.words import words_of
 from planckd.daemon.procedures.custody import Custody
 
 Fields = dict[str, Any]
+VOID: Fields = {"verdict": None, "due": None}  # of a certificate whose record doesn't stand
 
 
 def listing(
@@ -45,7 +46,8 @@ def listing(
         if fields["state"] == "done":
             fields |= custody.indexer.verdict(run_id, revision)
         with suppress(OperationError):  # a full disk mustn't hide the runs
-            fields["certificates"] = msgspec.to_builtins(index.certificates(run_id, revision))
+            void = VOID if archive.reopened(run_id) else {}
+            fields["certificates"] = [msgspec.to_builtins(each) | void for each in index.certificates(run_id, revision)]
         return fields
 
     return {"runs": [row(each) for each in ids[:count]], "more": len(ids) > count, **extra}

@@ -1,7 +1,7 @@
 """Reads a plan and checks it against a configuration, alike in the daemon and on the command line."""
 
 import datetime
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from typing import Any, NamedTuple
 
@@ -15,9 +15,10 @@ from planckd.adapters.files.runs import Issue
 from planckd.adapters.files.saving import to_toml
 from planckd.core.errors import OperationError
 from planckd.core.lamps.lamp import lamps_in
-from planckd.core.maths.conversions import Certificate
+from planckd.core.maths.conversions import RAW, Certificate
 from planckd.core.procedure import Procedure
 from planckd.core.records import Device, Plan
+from planckd.core.rules import SourceRules
 from planckd.core.steps import BenchFacts, ChannelFacts, SourceFacts
 from planckd.core.validity import Due, check_dues, dues
 from planckd.core.words import Words
@@ -82,11 +83,7 @@ def facts_of(config: Config) -> BenchFacts:
             float(each.period),
             config.resolution_of(f"{name}.{channel}"),
             certified=any(isinstance(step, Certificate) for step in each.steps_of(channel)),
-            certificates={
-                str(step.number): datetime.date.fromordinal(step.due.toordinal())
-                for step in each.steps_of(channel)
-                if isinstance(step, Certificate)
-            },
+            certificates=_certificates(config, f"{name}.{channel}"),
         )
         for name, each in config.instruments.items()
         for channel in each.channel_names()
@@ -94,26 +91,50 @@ def facts_of(config: Config) -> BenchFacts:
     return BenchFacts(sources, channels, ceilings(config))
 
 
+def _certificates(config: Config, channel: str) -> dict[str, datetime.date]:
+    name, _, own = channel.partition(".")
+    steps = [step for step in config.instruments[name].steps_of(own) if isinstance(step, Certificate)]
+    return {str(step.number): datetime.date.fromordinal(step.due.toordinal()) for step in steps}
+
+
 def check(loaded: Loaded, config: Config) -> list[str]:
-    """Gives the sources that a run takes."""
-    return list(dict.fromkeys(loaded.procedure.check(loaded.plan, facts_of(config))))
+    return sources_of(loaded, facts_of(config))
+
+
+def sources_of(loaded: Loaded, facts: BenchFacts) -> list[str]:
+    """Checks a plan, and gives the sources that its run takes."""
+    return list(dict.fromkeys(loaded.procedure.check(loaded.plan, facts)))
 
 
 def check_in_date(loaded: Loaded, sources: list[str], config: Config, today: datetime.date) -> None:
     """The plan's standards, and the certificates in the configuration that correct its channels."""
-    channels, rules = facts_of(config).channels, [config.sources[name] for name in sources]
-    named = {*_texts(msgspec.to_builtins([loaded.plan, rules], enc_hook=float))}
-    named |= {f"{each.controller}.temperature" for each in rules}
-    used = [each for name in channels if name in named for each in (name, *junctions(config.instruments, name))]
-    converted = [Due(name, number, due) for name in used for number, due in channels[name].certificates.items()]
+    used = channels_behind(config, named_in(loaded.plan, [config.sources[name] for name in sources]))
+    converted = [Due(name, number, due) for name in used for number, due in _certificates(config, name).items()]
     check_dues([*dues(loaded.plan), *converted], today)
 
 
-def _texts(data: object) -> Iterator[str]:
-    if isinstance(data, str):
-        yield data
-    elif isinstance(data, dict | list | tuple):
-        for each in data.values() if isinstance(data, dict) else data:
+def named_in(plan: Plan, rules: list[SourceRules]) -> list[str]:
+    """All that may be a channel: any text of a plan or of its sources' rules, and their controllers' displays."""
+    return [*_texts([plan, rules]), *(f"{each.controller}.temperature" for each in rules if each.controller)]
+
+
+def channels_behind(config: Config, names: Iterable[str]) -> list[str]:
+    """Those of `names` that are channels, with their cold junctions."""
+    found = []
+    for channel in names:
+        name, _, own = channel.partition(".")
+        if name in config.instruments and own in config.instruments[name].published_channels():
+            found += [channel, *junctions(config.instruments, channel.removesuffix(RAW))]
+    return list(dict.fromkeys(found))
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, msgspec.Struct):
+        yield from _texts(msgspec.structs.astuple(value))
+    elif isinstance(value, dict | list | tuple | set | frozenset):
+        for each in value.items() if isinstance(value, dict) else value:
             yield from _texts(each)
 
 

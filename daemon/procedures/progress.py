@@ -25,6 +25,10 @@ def message_of(state: RunState) -> Words:
     return Words(state.message, f"运行{'已完成' if state.state == 'done' else '已中止'}{why}。")
 
 
+def explain(state: RunState, message: Words) -> None:
+    state.message, state.message_zh = message.en, message.zh
+
+
 def ending(state: RunState, unsafe: Sequence[str], reminder: Words | None) -> Waiting:
     en, zh = state.message, message_of(state).zh
     if state.state == "done" and state.verdict:

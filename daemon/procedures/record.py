@@ -7,11 +7,9 @@ from msgspec.structs import replace
 
 from planckd.adapters.files.runs import RunState
 from planckd.core.errors import InputError
-from planckd.core.maths.conversions import Certificate
 from planckd.core.records import Answer, Record, Run, Setting, Standard
 from planckd.core.rules import SourceRules, StabilityRules, UniformityRules
 from planckd.core.words import Words
-from planckd.daemon.config import Config
 from planckd.daemon.procedures.particulars import room_of
 
 
@@ -23,17 +21,6 @@ def shortened(rules: SourceRules) -> bool:
     own, method = rules.stability, StabilityRules()
     brief_dwell = rules.uniformity.channels is None and rules.uniformity.dwell < UniformityRules().dwell
     return own.window < method.window or own.interval < method.interval or own.settle < method.settle or brief_dwell
-
-
-def overdue(config: Config, channels: list[str], today: date) -> list[Words]:
-    notes = []
-    for channel in channels:
-        name, _, own = channel.partition(".")
-        for step in config.instruments[name].steps_of(own) if name in config.instruments else ():
-            if isinstance(step, Certificate) and today > step.due:
-                en = f"Certificate {step.number} of {channel} was due on {step.due}, before this run."
-                notes.append(Words(en, f"{channel} 的证书 {step.number} 在本次运行前已超过有效期（{step.due}）。"))
-    return notes
 
 
 def answer_key(answers: list[Answer], standing: Collection[str], key: str | None) -> str:

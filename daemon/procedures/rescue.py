@@ -150,7 +150,7 @@ class _Rescue:
     def _conclude(self, heated: dict[str, Specimen | None]) -> None:
         unsafe = [source for source, controller in heated.items() if controller is None]
         unsafe += [task.source for task in self._safety.tasks]
-        unsafe += [name for name, supply in self.supplies.named.items() if not supply.done]
+        unsafe += [name for name, supply in self.supplies.named.items() if not supply.safe]
         unsafe += self.supplies.ledger.lit.keys() - self.supplies.named.keys()
         names = ", ".join(unsafe)
         hot = Words(f"{names} may still be hot: see to that by hand.", f"{names} 可能仍处于高温，请手动处理。")

@@ -19,21 +19,20 @@ from planckd.core.steps import Typed
 from planckd.core.words import Words, words_of
 from planckd.daemon.bench.bench import Bench
 from planckd.daemon.bench.prompts import OFF_CENTER
-from planckd.daemon.procedures import batch, handlers, record, verdict, vouching, wording
+from planckd.daemon.procedures import batch, completion, handlers, record, vouching, wording
 from planckd.daemon.procedures.handlers.lamps import COOLING
+from planckd.daemon.procedures.handlers.waits import until
 from planckd.daemon.procedures.phase import Phase
 from planckd.daemon.procedures.plans import Loaded, check_in_date, check_resumable
-from planckd.daemon.procedures.progress import Progress, ending, message_of
-from planckd.daemon.procedures.safety import SafeSetpoint, Task
+from planckd.daemon.procedures.progress import Progress, ending, explain, message_of
+from planckd.daemon.procedures.safety import Task, is_stale, unseen
 from planckd.daemon.procedures.setup import Setup, Shared
 from planckd.daemon.procedures.witness import Witness
 from planckd.daemon.procedures.work import Prompt, StopError, Waiting, Work
 
 log = structlog.get_logger()
 _SAVE_EVERY = 1.0
-_LOOK_AGAIN_AFTER = 5.0  # seconds since a source was seen to be safe
 _SECURING = Waiting(Words("Returning to the safe setpoint.", "正在恢复到安全设定温度。"), math.inf)
-_EVALUATING = Waiting(Words("Evaluating the record.", "正在计算结果。"), math.inf)
 
 
 class Run:
@@ -44,7 +43,7 @@ class Run:
         self.setup = Setup(bench, shared, state, loaded)
         self.script = Script(partial(loaded.procedure.steps, loaded.plan, state.facts), state.log)
         self._bench = bench
-        self._store, self._claims, self._safety, self._jobs, self._archive, _ = shared
+        self._store, self._claims, self._safety, _, self._archive, _ = shared
         self._progress = Progress(bench.recorder, bench.sources, state, loaded.procedure.title)
         self._witness: Witness | None = None  # once it is on the bench
         self._work: Work[None] | None = None
@@ -65,6 +64,11 @@ class Run:
         return self.loaded.procedure.on_abort if self.phase.holding and self.state.state != "done" else None
 
     @property
+    def _kept(self) -> bool:
+        """Its sources are to stay as they are."""
+        return self.state.state == "done" and self.loaded.plan.keep_setpoint
+
+    @property
     def _securing(self) -> Waiting:
         return Waiting((COOLING if self.state.supplies else _SECURING.text).then(self._reminder), math.inf)
 
@@ -72,7 +76,7 @@ class Run:
         """Takes the sources. What an earlier daemon `left` heated is first made safe, and an operator must agree."""
         state, ask = self.state, left is not None
         state.state, state.reason, state.finished = "running", None, None
-        self._explain(Words("", ""))
+        explain(self.state, Words("", ""))
         self._witness = Witness(self.setup, state, self.setup.shared.latest.values())
         if left is None:
             self._take_bench()
@@ -88,9 +92,6 @@ class Run:
             self._witness.observe(reading)
 
     def check_resumable(self, *, identities: bool = True) -> None:
-        if self.state.restored:
-            en = f"run {self.state.id} comes from a backup, and may have been finished since; start a new one"
-            raise OperationError(Words(en, f"运行 {self.state.id} 来自备份，此后可能已经完成；请重新开始一次运行"))
         check_resumable(self.loaded, self.state.facts, self.state.sources, self._bench.config)
         self.setup.holding.check_resumable(identities=identities)
         check_in_date(self.loaded, self.state.sources, self._bench.config, record.local_date(self._time()))
@@ -109,7 +110,9 @@ class Run:
         self.setup.holding.open()
 
     def _secure(self) -> list[Task]:
-        return self._safety.secure(self.setup.holding.heated, self.state.supplies)
+        if not self.phase.holding:
+            return []
+        return self._safety.secure({} if self._kept else self.setup.holding.heated, self.state.supplies)
 
     def revise(self) -> None:
         """After a correction to a run that isn't on the bench."""
@@ -118,10 +121,9 @@ class Run:
             self._work = self._finish()
             return
         if reopened := self.state.state == "done":
-            self.state.state, self.state.reason, self.state.verdict = "aborted", "corrected", None
-            self.state.tally = {}
+            self.state.state, self.state.reason, self.state.verdict, self.state.tally = "aborted", "corrected", None, {}
             en = "A correction has changed the run's course; resume it to take what is missing."
-            self._explain(Words(en, "更正改变了运行步骤；请继续运行，补测缺少的数据。"))
+            explain(self.state, Words(en, "更正改变了运行步骤；请继续运行，补测缺少的数据。"))
         self._save()
         if reopened:
             self._progress.publish(self.script, ending(self.state, (), None), ended=True)
@@ -134,14 +136,11 @@ class Run:
         state, point = self.state, self.script.point
         why = Words(why.en.rstrip("."), why.zh.rstrip(".。"))
         state.state, state.reason = "aborted", reason
-        self._explain(Words(f"The run was stopped: {why}.", f"运行已中止：{why.zh}。"))
+        explain(self.state, Words(f"The run was stopped: {why}.", f"运行已中止：{why.zh}。"))
         state.notes.append(wording.stopped(self._time(), point, reason, why))
         log.warning("a procedure was stopped", run_id=state.id, reason=reason, why=why.en)
         self._leave()
         self._work = self._wind_down(self._secure())
-
-    def _explain(self, ending: Words) -> None:
-        self.state.message, self.state.message_zh = ending.en, ending.zh
 
     def answer(self, value: object, operator: str | None, *, named: bool) -> Any:
         prompt = self.prompt
@@ -165,10 +164,11 @@ class Run:
         if self.state.revision:
             self.state.issue.correction = Correction(reason=reason, operator=operator, time=self._time())
         retake = script.point.name if script.point and script.step and script.place != place else None
-        if retake or len(script.log.discarded) > discarded:
+        dropped = len(script.log.discarded) > discarded
+        if retake or dropped:
             self.state.notes.append(wording.rerouted(self._time(), key))
         if self.phase.live:
-            if self.phase is Phase.MEASURING and (script.place != place or len(script.log.discarded) > discarded):
+            if self.phase is Phase.MEASURING and (script.place != place or dropped):
                 self._abandon_step()
                 self._work = self._measure()
             self._guarded(self._save)
@@ -235,15 +235,14 @@ class Run:
                 self.stop(error.reason if isinstance(error, StopError) else "fault", why)
             elif self.phase not in (Phase.ENDED, Phase.CLOSED):
                 self.state.state, self.state.reason = "aborted", "fault"
-                self._explain(Words(f"The run failed: {why}.", f"运行失败：{why.zh}。"))
-                self._work = self._wind_down([])
+                explain(self.state, Words(f"The run failed: {why}.", f"运行失败：{why.zh}。"))
+                self._work = self._wind_down(self._secure())
             else:
                 raise
 
     def _ask_to_resume(self) -> Work[None]:
         tasks = self._secure()
-        while not all(task.done for task in tasks):
-            yield self._securing
+        yield from until(lambda: all(task.done for task in tasks), self._securing)
         self.check_resumable(identities=False)  # a cable can be put back before the answer
         title = self.script.point.title if self.script.point else self.loaded.procedure.title
         text = Words(
@@ -282,8 +281,6 @@ class Run:
             if isinstance(step, Question):
                 typed = outcome.values if isinstance(outcome, Typed) else outcome
                 self._note_answer(script.key(step), typed, self._operator)
-            for note in record.overdue(self._bench.config, state.channels, record.local_date(self._time())):
-                setup.note(note)
             script.give(outcome)
             if script.point != point:
                 setup.settled.clear()
@@ -291,56 +288,34 @@ class Run:
         self._work = self._finish()
 
     def _finish(self) -> Work[None]:
-        state, revision = self.state, self._archive.next_revision(self.state)
+        state, held = self.state, self.phase.holding
         state.finished = state.finished or self._time()
-        if self.phase.holding:
+        if held:
             self.setup.count_hours()
         record.retire(state.answers, self.script.questions)
         try:
             if self._witness:
                 self._witness.sync()
-            made, bench = self.script.record, self._bench.config.bench.id
-            self._archive.number(made, state, bench, made.date or record.local_date(state.finished), revision)
-            self._archive.seal(record.stamped(made, state, bench, revision), state)
+            completion.seal(self._archive, self.script.record, state, self._bench.config.bench.id)
         except OperationError as error:
             raise StopError("storage", words_of(error)) from None
-        state.state, state.reason, state.revision, state.verdict = "done", None, revision, None
-        state.tally = {}
-        self._explain(Words("The run is complete.", "运行已完成。"))
-        heated = self.setup.holding.heated if self.phase.holding and not self.loaded.plan.keep_setpoint else {}
         self._leave()
-        tasks = self._safety.secure(heated, state.supplies if self.phase.holding else ())
+        tasks = self._secure()
         self._try_saving()
-        path = self._store.record_path(state.id, revision)
-        job = self._jobs.submit(partial(verdict.outcome_of, self.loaded.procedure, path))
-        deadline = self.setup.now() + verdict.WITHIN
-        while not job.done() and self.setup.now() < deadline and not self.hurried:
-            yield _EVALUATING
-        if job.done() and job.exception() is None:
-            state.verdict, state.tally = job.result()
-        elif job.done():
-            state.reason = "not-evaluated"
-            why = words_of(job.exception())
-            en = f"Its record is stored, but can't be evaluated: {why}"
-            self._explain(message_of(state).then(Words(en, f"记录已保存，但无法计算结果：{why.zh}")))
+        yield from completion.evaluate(self.setup, self.loaded.procedure, state, lambda: self.hurried)
         self._work = self._wind_down(tasks)
 
     def _wind_down(self, tasks: list[Task]) -> Work[None]:
-        state, saved = self.state, self._try_saving()
-        while any(task.busy for task in tasks):
-            yield self._securing
-        stale = self.setup.now() - _LOOK_AGAIN_AFTER  # a lamp or an evaluation can take many minutes
-        if any(isinstance(task, SafeSetpoint) and task.seen_at is not None and task.seen_at < stale for task in tasks):
+        state, saved, held = self.state, self._try_saving(), self.phase.holding
+        yield from until(lambda: not any(task.busy for task in tasks), self._securing)
+        if any(is_stale(task, self.setup.now()) for task in tasks):
             tasks = self._secure()
-            while any(task.busy for task in tasks):
-                yield self._securing
-        held, kept = self.phase.holding, state.state == "done" and self.loaded.plan.keep_setpoint
-        seen = {task.name for task in tasks if isinstance(task, SafeSetpoint) and task.seen_at is not None}
-        unseen = [each for each in state.sources if held and not kept and each not in seen]
-        unseen += [task.name for task in tasks if not isinstance(task, SafeSetpoint) and not task.done]
-        last_words, self._waiting = ending(state, unseen, self._reminder), None
+            yield from until(lambda: not any(task.busy for task in tasks), self._securing)
+        doubted = unseen(tasks, [] if self._kept else state.sources, state.supplies) if held else []
+        safe = False if doubted else True if held and not (self._kept and state.sources) else None
+        last_words, self._waiting = ending(state, doubted, self._reminder), None
         self._enter(Phase.ENDED)
-        self._progress.publish(self.script, last_words, ended=True, safe=not unseen if held else None)
+        self._progress.publish(self.script, last_words, ended=True, safe=safe)
         if held:
             self._claims.give_back(state)
         retry_at = self.setup.now() + _SAVE_EVERY

@@ -115,14 +115,15 @@ class Procedures:
 
     def start(self, loaded: Loaded) -> Fields:
         config, started = self._bench.config, self._time()
-        sources, supplies = plans.check(loaded, config), plans.supplies_of(loaded)
+        facts = plans.facts_of(config)
+        sources, supplies = plans.sources_of(loaded, facts), plans.supplies_of(loaded)
         plans.check_in_date(loaded, sources, config, local_date(started))
         self._check_free(sources, supplies)
         state = RunState(
             id=self._archive.new_id(local_date(started)),
             procedure=loaded.plan.procedure,
             plan=loaded.text,
-            facts=plans.facts_of(config),
+            facts=facts,
             sources=sources,
             supplies=supplies,
             started=started,
@@ -138,7 +139,7 @@ class Procedures:
                 raise OperationError(Words(f"run {run_id} is {how}", f"运行 {run_id} {how.zh}"))
             run.answer(None, operator, named=True)
             return {"run_id": run_id}
-        state = self.store.load(run_id)
+        state = self._own(run_id)
         if state.state == "done":
             raise OperationError(Words(f"run {run_id} is complete", f"运行 {run_id} 已完成"))
         run = self._run(state)
@@ -154,7 +155,7 @@ class Procedures:
                 en = f"run {run_id} is just ending; try again in a moment"
                 raise OperationError(Words(en, f"运行 {run_id} 即将结束；请稍后重试"))
             return run.correct(key, value, operator, reason)
-        state = self.store.load(run_id)
+        state = self._own(run_id)
         if state.state == "done":
             self._archive.check(state)
         run = self._run(state)
@@ -232,13 +233,19 @@ class Procedures:
         from planckd.daemon.procedures import batch
 
         measuring = run_id in self.runs and self.runs[run_id].phase is Phase.MEASURING
-        shown = partial(batch.shown, self._archive, bench=self._bench.config.bench.id, now=self._time())
+        shown = partial(batch.shown, self.custody, bench=self._bench.config.bench.id, now=self._time())
         return lambda: shown(self.store.load(run_id), measuring=measuring)
 
+    def _own(self, run_id: str) -> RunState:
+        """A stored run that this bench may go on with."""
+        if (state := self.store.load(run_id)).restored:
+            en = f"run {run_id} comes from a backup, and may have been finished since; start a new one"
+            raise OperationError(Words(en, f"运行 {run_id} 来自备份，此后可能已经完成；请重新开始一次运行"))
+        return state
+
     def _summary(self, state: RunState) -> Fields:
-        if (
-            run := self.runs.get(state.id)
-        ) and run.phase is Phase.INTERRUPTED:  # the disk still has what the last daemon left
+        run = self.runs.get(state.id)
+        if run and run.phase is Phase.INTERRUPTED:  # the disk still has what the last daemon left
             en = "The run was interrupted, and heats nothing until an operator resumes it."
             message = Words(en, "运行曾被中断；在操作员继续运行之前不会加热。")
             return summary(state) | {"state": "running", "reason": "interrupted", **message.fields("message")}

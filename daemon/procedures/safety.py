@@ -1,7 +1,7 @@
 """Leaves the bench safe once a run has ended, however it ended. Safe means seen to be safe."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Protocol
 
@@ -21,6 +21,7 @@ from planckd.daemon.publishing.recorder import Recorder
 KIND = "not-safe"
 RETRY_AFTER = 1.0
 TRIES = 3  # before the alert; the tries go on after it
+_LOOK_AGAIN_AFTER = 5.0  # seconds
 LONGEST_PAUSE = 3600.0  # between two writes that don't take: each may cost a cycle of the controller's EEPROM
 
 
@@ -41,7 +42,7 @@ class SafeSetpoint:
     """
 
     def __init__(self, bench: Equipment, source: str, heated: Specimen) -> None:
-        self.source = self.name = source
+        self.source = source
         self.done = False
         self.seen_at: float | None = None  # None for one that is `done` on an operator's word
         self.ignored = 0  # writes that didn't take
@@ -121,6 +122,18 @@ def safe_setpoint(config: Config, source: str) -> tuple[str, float] | None:
 
 
 Task = SafeSetpoint | Supply
+
+
+def is_stale(task: Task, now: float) -> bool:
+    """It was seen to be safe, but too long ago: a lamp or an evaluation can take many minutes."""
+    return isinstance(task, SafeSetpoint) and task.seen_at is not None and task.seen_at < now - _LOOK_AGAIN_AFTER
+
+
+def unseen(tasks: Sequence[Task], sources: Iterable[str], supplies: Iterable[str]) -> list[str]:
+    """Those that no task has seen to be safe."""
+    cooled = {task.source for task in tasks if isinstance(task, SafeSetpoint) and task.seen_at is not None}
+    off = {task.name for task in tasks if isinstance(task, Supply) and task.safe}
+    return [each for each in sources if each not in cooled] + [each for each in supplies if each not in off]
 
 
 class Safety:

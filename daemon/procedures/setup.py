@@ -12,19 +12,17 @@ from planckd.core.events import Event, Stability
 from planckd.core.judge import Judge
 from planckd.core.judge.stage_position import stands_at
 from planckd.core.lamps.lamp import RAMP_RATE, LiveLamp
-from planckd.core.maths.conversions import RAW
 from planckd.core.readings import Reading
 from planckd.core.records import SIMULATED, Note
 from planckd.core.words import Words
 from planckd.daemon.bench.bench import Bench
 from planckd.daemon.bench.supplies import Supply
-from planckd.daemon.config.conversions import junctions
 from planckd.daemon.procedures.archive import Archive
 from planckd.daemon.procedures.claims import Claims, holder_of
 from planckd.daemon.procedures.drift import DriftGuard
 from planckd.daemon.procedures.holding import Holding
 from planckd.daemon.procedures.lamp import LampWatch
-from planckd.daemon.procedures.plans import Loaded
+from planckd.daemon.procedures.plans import Loaded, channels_behind
 from planckd.daemon.procedures.safety import Safety
 
 _STALE_PERIODS = 3
@@ -99,15 +97,14 @@ class Setup:
 
     def use(self, channel: str) -> str:
         """Notes a channel as evidence, and gives its instrument."""
-        instruments, (name, _, own) = self.bench.config.instruments, channel.partition(".")
-        if name not in instruments or own not in instruments[name].published_channels():
+        if not (used := channels_behind(self.bench.config, [channel])):
             raise OperationError(Words(f"the channel {channel} isn't configured", f"未配置通道 {channel}"))
-        for each in (channel, *junctions(instruments, channel.removesuffix(RAW))):
+        for each in used:
             self.holding.add([each.partition(".")[0]])
             self.instruments.add(each.partition(".")[0])
             if each not in self._state.channels:
                 self._state.channels.append(each)
-        return name
+        return channel.partition(".")[0]
 
     def window(self, source: str) -> Stability | None:
         """The standing pass or fail, if it is wholly of the source as this run has set it up."""

@@ -23,6 +23,15 @@ def render(record: str, form: Any, lang: Any, raw: bool, devices: list[int]) -> 
         yield {"device": device, "name": names[device - 1] if device else whole, "content": content}
 
 
+def outcome(record: str) -> Iterator[Fields]:
+    from planckd.adapters.files.documents import load_toml
+    from planckd.adapters.reports.evaluation import evaluate_data
+    from planckd.core.grid import tally
+
+    result = evaluate_data(load_toml(Path(record))).result
+    yield {"verdict": result.verdict, "tally": tally(result.standings())}
+
+
 def index(records: list[tuple[str, list[str]]]) -> Iterator[Fields]:
     """Each is a record's text, with the numbers that it was given."""
     from planckd.daemon.procedures.abstracts import certificates_of

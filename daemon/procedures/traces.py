@@ -15,7 +15,7 @@ from planckd.adapters.files.runs import RunState
 from planckd.core.errors import InputError
 from planckd.core.procedures.evidence import Part
 from planckd.core.words import Words
-from planckd.daemon.procedures.archive import unaltered
+from planckd.daemon.procedures.archive import NO_READINGS, unaltered
 
 _ROWS, _MOST_TAKEN = 600, 2000
 _GAP = 5  # times a channel's usual spacing
@@ -24,7 +24,8 @@ _GAP = 5  # times a channel's usual spacing
 def trace_of(sealed: Path, digest: str, channel: str | None, start: float | None, end: float | None) -> dict[str, Any]:
     """Raises OperationError unless the readings are those that were sealed. `start` and `end` are Unix times."""
     state = convert(msgspec.json.decode(unaltered(sealed, digest)), RunState)
-    assert state.evidence is not None
+    if state.evidence is None:
+        raise InputError(NO_READINGS)
     judged = [state.facts.sources[each].rules.channel for each in state.sources]
     wanted = channel or next(iter([*judged, *state.channels]), "")
     channels: dict[str, set[str]] = {}

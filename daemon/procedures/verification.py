@@ -34,7 +34,7 @@ from planckd.core.steps import Point, Steps
 from planckd.core.words import Words, words_of
 from planckd.daemon import VERSION
 from planckd.daemon.procedures import plans, record
-from planckd.daemon.procedures.archive import content_hash, sha256, unaltered
+from planckd.daemon.procedures.archive import content_hash, read, sha256, unaltered
 
 _ABSENT = "—"
 
@@ -118,12 +118,7 @@ def _check_issued(found: Verification, ledger: Ledger, store: RunStore, entry: E
 
 def _check_run(found: Verification, data: dict[str, Any], entry: Entry, store: RunStore) -> None:
     path = store.sealed_path(entry.run_id, entry.revision)
-    try:
-        kept = path.read_bytes()
-    except OSError as error:
-        en = f"{path.name} can't be read: {error.strerror}."
-        raise OperationError(Words(en, f"无法读取 {path.name}：{words_of(error).zh}。")) from None
-    if sha256(kept) != entry.run:
+    if sha256(kept := read(path)) != entry.run:
         found.differ(f"{path.name} has been altered.", f"{path.name} 已被改动。")
     state = convert(msgspec.json.decode(kept), RunState)
     loaded, claimed = plans.load(state.plan), defaultdict[str, list[tuple[str, Claim]]](list)
@@ -147,7 +142,8 @@ def _claiming(
     steps: Steps[Any], state: RunState, claimed: dict[str, list[tuple[str, Claim]]], found: Verification
 ) -> Steps[Any]:
     """Passes a procedure's steps on, and collects what their outcomes claim of the readings."""
-    kept, sources = state.evidence or Evidence(), {name: each.rules for name, each in state.facts.sources.items()}
+    kept = state.evidence or Evidence(partial=True)  # a run of release 0.1.0, corrected since
+    sources = {name: each.rules for name, each in state.facts.sources.items()}
     outcome, point, index = None, "", 0
     claimed.clear()
     while True:

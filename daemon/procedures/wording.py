@@ -23,8 +23,8 @@ def resumed(time: str, point: Point | None, operator: str | None) -> Note:
 
 
 def rerouted(time: str, key: str) -> Note:
-    en = f"Correcting {key} changed the course of the run."
-    return Note(time=time, en=en, zh=f"更正 {key} 后，运行步骤随之改变。")
+    en = f"Correcting the answer {key} changed the course of the run."
+    return Note(time=time, en=en, zh=f"更正输入 {key} 后，运行步骤随之改变。")
 
 
 def omitted(time: str, action: str, title: str, point: Point, reason: str, operator: str | None) -> Note:

@@ -10,11 +10,11 @@ from playwright.sync_api import expect
 
 from support.browser import DESKTOP, PHONE
 from support.daemon import Daemon
-from support.noisy_bench import VERIFICATION, NoisyBench
+from support.noisy_bench import ROOM, WHOLE, NoisyBench
 from support.records import pdf_environment
 
 PASTED = "=<b>../钢</b>"
-PLAN = "valid_months = 12\n" + VERIFICATION.replace("华东钢铁", PASTED).replace("[50]", "[50, 60]")
+PLAN = WHOLE.replace("华东钢铁", PASTED).replace("[50]", "[50, 60]")
 
 
 @pytest.fixture
@@ -24,11 +24,11 @@ def records(tmp_path, mosquitto):
         with patch.context() as past:
             past.setattr("support.stepped.EPOCH", 1_589_976_000)  # 2020-05-20
             bench = NoisyBench(tmp_path, patch)
-            bench.run('number = "OLD"\n' + PLAN)
+            bench.run('number = "OLD"\n' + PLAN, set=ROOM)
             bench.crash()
         bench.boot()
         bench.step()
-        record = bench.run('number = "NEW"\n' + PLAN)
+        record = bench.run('number = "NEW"\n' + PLAN, set=ROOM)
         assert bench.command("procedure-correct", value="60 60 60", reason="typo")["ok"]
         bench.until(state="done", revision=2)
         bench.step()

@@ -43,6 +43,20 @@ emissivity_setting = 0.95
 repeatability = 0.3
 mpe = 3
 """
+# With `ROOM`, its certificates are no drafts.
+WHOLE = """valid_months = 12
+regulation = "R"
+operator = "O"
+reviewer = "V"
+approver = "A"
+traceability = "T"
+distance = 300
+source_diameter = 150
+lab = { name = "L", address = "1 Road", place = "Room 1" }
+""" + VERIFICATION.replace("mpe =", 'contact = "0"\nappearance = "Sound"\nmpe =').replace(
+    '"H-1"', '"H-1"\ncustomer = "C"'
+)
+ROOM = {"environment.temperature": "22", "environment.humidity": "50"}
 COMPARISON = f"""{_HEAD}{_DEVICE}procedure = "comparison"
 location = "on-site"
 resolution = 0.1
@@ -71,7 +85,7 @@ class NoisyBench(SteppedBench):
 
     def __init__(self, folder, monkeypatch, tables=TABLES):
         self.noise, self.lateness, self.air = random.Random(1), 0.3, 21.0
-        monkeypatch.setattr("planckd.daemon.procedures.verdict.outcome_of", _outcome_of())
+        monkeypatch.setattr("planckd.daemon.procedures.completion.results", stepped.in_process)  # even for a cavity
         super().__init__(folder, monkeypatch, tables)
         self.step()
 
@@ -114,10 +128,3 @@ class NoisyBench(SteppedBench):
     def run(self, plan=None, **fields):
         self.begin(plan, **fields)
         return self.finish()
-
-
-def _outcome_of():
-    """In this process, even for a cavity."""
-    from planckd.daemon.procedures.verdict import _evaluate
-
-    return _evaluate

@@ -8,6 +8,7 @@ from concurrent.futures import Future
 
 import msgspec
 
+from planckd.adapters import procedures
 from planckd.adapters.clock import Clock
 from planckd.core.errors import OperationError
 from planckd.core.readings import Fault, Reading
@@ -43,9 +44,11 @@ def in_process(task, **arguments):
 class SteppedBench(Clock):
     """One source that is at once at its `setpoint`. The pyrometer adds `error`; instruments in `silent` time out."""
 
-    def __init__(self, folder, monkeypatch, tables=TABLES):
+    def __init__(self, folder, monkeypatch, tables=TABLES, procedure=None):
         self.folder, self.time, self.heard = folder, 0.0, []
         self.setpoint, self.error, self.silent, self.writes = 40.0, 0.0, set(), []
+        if procedure:
+            monkeypatch.setattr(procedures, "find", lambda name: procedure)
         self.stand_in(monkeypatch)
         monkeypatch.setattr(instruments, "Poller", lambda *_, **__: _Poller(self))
         self.boot(tables)

@@ -186,9 +186,33 @@ def test_a_supply_that_was_missing_after_a_crash_is_ramped_down_on_its_return(be
     bench.plugged = sim.ScpiSupply(serial="SIM2")
     bench.boot()
     bench.until(state="waiting")
+    bench.command("abort")
+    assert (bench.until(state="aborted")["safe"], bench.all(ALERT)[-1]["active"]) == (False, True)
     bench.plugged = bench.supply
     bench.step(200)
     assert_cold(bench)
+    assert not bench.all(ALERT)[-1]["active"]
+
+
+def test_a_supply_that_was_replaced_after_a_crash_serves_the_next_run(bench):
+    light(bench)
+    bench.crash()
+    bench.plugged = bench.supply = sim.ScpiSupply(serial="SIM2")
+    bench.supply.settings["voltage"] = 30.0
+    bench.boot()
+    bench.until(state="waiting")
+    bench.command("abort")
+    bench.until(state="aborted")
+    light(bench)
+    bench.command("abort")
+    assert (bench.until(state="aborted")["safe"], bench.all(ALERT)[-1]["active"]) == (True, False)
+
+
+def test_losing_control_of_a_hot_supply_does_not_make_it_safe(bench):
+    light(bench)
+    bench.crash()
+    bench.boot(TABLES.replace("control =", "# control ="))
+    assert (bench.until(state="aborted")["safe"], bench.supply.true_current()) == (False, 2)
 
 
 def test_a_current_left_set_is_zeroed_before_the_output_goes_on(bench):

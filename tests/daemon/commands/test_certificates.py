@@ -14,7 +14,7 @@ from planckd.adapters.files.runs import RunStore
 from planckd.daemon.procedures import errands, issuer
 from planckd.daemon.procedures.archive import Archive
 from support.evidence import differences
-from support.noisy_bench import VERIFICATION, NoisyBench
+from support.noisy_bench import ROOM, VERIFICATION, WHOLE, NoisyBench
 from support.stepped import in_process
 from support.waiting import wait_for
 
@@ -72,8 +72,8 @@ def numbers(bench, **search):
     return [each["number"] for each in listed(bench, **search)]
 
 
-def correct(bench):
-    assert bench.command("procedure-correct", run_id=RUN, value="50 50 50", reason="抄错")["revision"] == 2
+def correct(bench, run_id=RUN):
+    assert bench.command("procedure-correct", run_id=run_id, value="50 50 50", reason="抄错")["revision"] == 2
     bench.until(state="done", revision=2)
 
 
@@ -161,38 +161,37 @@ def test_only_what_the_ledger_knows_can_be_asked_for(bench):
     assert bench.errands == []
 
 
-def test_one_word_finds_certificates_and_only_a_thermometers_latest_falls_due(bench):
+def test_one_word_finds_certificates(bench):
     assert numbers(bench, text="华东") == numbers(bench, text="ｐ-1") == numbers(bench, text="jl-1") == ["JL-1"]
     assert numbers(bench, text="2026年6月") == numbers(bench, text="rd-1") == ["JL-1", "JL-2"]
-    assert numbers(bench, text="%") == numbers(bench, text="2025") == numbers(bench, due="..2027-05-30") == []
+    assert numbers(bench, text="%") == numbers(bench, text="2025") == []
     assert numbers(bench, text="hand-held") == ["JL-2"]
     assert numbers(bench, count=1, skip=1) == ["JL-2"]
-    assert numbers(bench, due="2027-05") == ["JL-1", "JL-2"]
     correct(bench)
-    bench.run('number = "K"\n' + PLAN.replace("H-1", "H-2"))
-    assert numbers(bench, due="2027-05") == ["K-1", "K-2", "JL-2-R2"]
     assert numbers(bench, run_id=RUN) == ["JL-1-R2", "JL-2-R2", "JL-1", "JL-2"]
 
 
-def test_the_list_calls_a_draft_what_its_document_does(bench):
-    whole = """number = "K"
-regulation = "R"
-operator = "O"
-reviewer = "V"
-approver = "A"
-traceability = "T"
-distance = 300
-source_diameter = 150
-lab = { name = "L", address = "1 Road", place = "Room 1" }
-"""
-    plan = whole + PLAN.replace('serial = "P-1"', 'serial = "P-1"\ncontact = "0"\nappearance = "Sound"')
-    bench.run(plan, set={"environment.temperature": "22", "environment.humidity": "50"})
+def test_only_a_thermometers_latest_certificate_falls_due_and_a_draft_is_none(bench):
+    assert numbers(bench, due="2027-05") == []
+    run_id = bench.run('number = "K"\n' + WHOLE, set=ROOM).stem
+    bench.run('number = "DRAFT"\n' + PLAN)
+    assert numbers(bench, due="2027-05") == ["K-1", "K-2"]
+    assert numbers(bench, due="..2027-05-30") == []
+    correct(bench, run_id)
+    bench.run('number = "L"\n' + WHOLE.replace("H-1", "H-2"), set=ROOM)
+    assert numbers(bench, due="2027-05") == ["L-1", "L-2", "K-2-R2"]
+
+
+def test_the_list_and_the_grid_call_a_draft_what_its_document_does(bench):
+    bench.run('number = "K"\n' + WHOLE.replace('customer = "C"', ""), set=ROOM)
     rows = listed(bench, number="K")
     run = {"run_id": rows[0]["run_id"]}
     files = issue(bench, **run)["files"]
     folder = bench.record.with_name(f"{run['run_id']}.issued")
     marked = ["DRAFT" in (folder / each["file"]).read_text(encoding="utf-8") for each in files]
     assert [each["draft"] for each in rows] == marked == [False, True]
+    grid = ask(bench, "procedure-grid", **run)["rows"]
+    assert [(each["draft"], each["deviates"]) for each in grid] == [(False, True), (True, True)]  # by its short window
 
 
 def test_the_daemon_holds_no_template_for_its_index(tmp_path):

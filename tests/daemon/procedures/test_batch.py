@@ -37,11 +37,7 @@ FILLED = {
     "channel": "ir.temperature",
     **dict.fromkeys(("emissivity", "emissivity_setting", "certificate_emissivity"), "0.95"),
 }
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch):
-    return NoisyBench(tmp_path, monkeypatch)
+BENCH = NoisyBench
 
 
 def asked(bench):

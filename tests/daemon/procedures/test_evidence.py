@@ -11,6 +11,7 @@ import pytest
 import tomli_w
 from click.testing import CliRunner
 
+from planckd.adapters import procedures
 from planckd.adapters.files.ledger import Ledger
 from planckd.adapters.files.runs import RunStore
 from planckd.adapters.influx.lines import lines_of
@@ -18,6 +19,7 @@ from planckd.adapters.journal.entries import Entry
 from planckd.adapters.reports.evaluation import evaluate_data, evaluate_file
 from planckd.core.steps import PreviousRecord
 from planckd.daemon.cli import main
+from planckd.daemon.procedures.completion import outcome_of
 from planckd.daemon.procedures.handlers.previous import newest
 from support.evidence import (
     assert_answers_bind,
@@ -33,18 +35,7 @@ from support.noisy_bench import CAVITY, COMPARISON, FIXED, SURVEY, TABLES, VERIF
 pytestmark = pytest.mark.slow
 
 SAMPLES = Path(__file__).parents[2] / "samples"
-
-
-@pytest.fixture
-def tables():
-    return TABLES
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch, tables):
-    bench = NoisyBench(tmp_path, monkeypatch, tables)
-    yield bench
-    bench.crash()
+BENCH = NoisyBench
 
 
 def restart(bench):
@@ -254,6 +245,28 @@ def test_old_records_are_adopted_and_marked(bench):
     assert "has been altered" in bench.command("procedure-show")["error"]
 
 
+def test_an_old_run_still_verifies_once_it_is_corrected(bench):
+    record, store = bench.run(VERIFICATION), bench.engine.procedures.store
+    bench.crash()
+    store.save(msgspec.structs.replace(store.load(record.stem), evidence=None))
+    for pattern in ("ledger.jsonl", "journal.sqlite*", "records/*.json*"):
+        for path in record.parents[1].glob(pattern):
+            path.unlink()
+    bench.boot()
+    assert bench.command("procedure-correct", value="50 50 50")["revision"] == 2
+    bench.until(state="done", revision=2)
+    assert differences(store.record_path(record.stem, 2)) == []
+    assert "no readings were kept" in bench.command("procedure-trace", run_id=record.stem)["error"]
+
+
+def test_a_replaced_record_is_never_the_previous_one(bench):
+    record, archive = bench.run(VERIFICATION), bench.engine.procedures.custody.archive
+    assert bench.command("procedure-correct", value="50 50 50")["revision"] == 2
+    record.with_stem(f"{record.stem}-r2").unlink()
+    found, notes = newest(archive, PreviousRecord(procedure="thermometer-verification", serial=""), "", simulated=True)
+    assert (found, [f"{record.stem}-r2.toml can't be read" in each.en for each in notes]) == (None, [True])
+
+
 def test_the_command_says_what_differs(bench):
     record = bench.run(VERIFICATION)
     arguments = ["verify", str(record), "-c", str(bench.folder / "planckd.toml")]
@@ -268,6 +281,9 @@ def test_the_command_says_what_differs(bench):
 def test_evaluate_needs_no_bench_to_doubt_a_record(bench):
     data = tomllib.loads(bench.run(VERIFICATION).read_text("utf-8"))
     assert evaluate_data(data).result.verdict == "pass"
+    path = bench.folder / "forged.toml"
+    path.write_text(tomli_w.dumps(changed(data, ("points", 1, "readings", 0), -1)), "utf-8")
+    assert outcome_of(procedures.find(data["procedure"]), path)[0] == "inconclusive"
     for forged in (
         changed(data, ("points", 1, "readings", 0), -1),
         data | {"points": data["points"][:1], "thermometers": data["thermometers"][:1]},

@@ -1,10 +1,10 @@
 """What keeps a run's evidence whole, and its bench its own."""
 
 from contextlib import closing
+from functools import partial
 
 import pytest
 
-from planckd.adapters import procedures
 from planckd.adapters.files.runs import RunStore
 from planckd.adapters.journal.reader import JournalReader
 from planckd.core.procedure import Procedure
@@ -49,19 +49,7 @@ ONE = Procedure(
     check=lambda plan, bench: [plan.source],
     steps=steps,
 )
-
-
-@pytest.fixture
-def tables():
-    return TABLES
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch, tables):
-    monkeypatch.setattr(procedures, "find", lambda name: ONE)
-    bench = SteppedBench(tmp_path, monkeypatch, tables)
-    yield bench
-    bench.crash()
+BENCH = partial(SteppedBench, procedure=ONE)
 
 
 def start(bench, source="main"):

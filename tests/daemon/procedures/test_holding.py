@@ -27,18 +27,7 @@ port = "/dev/meter"
 channels = {{ tc = {{ channel = 101, function = "volts" }} }}
 convert.tc = {{ type = "thermocouple", letter = "K", cold_junction = "dut.temperature" }}
 """
-
-
-@pytest.fixture
-def tables():
-    return TABLES
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch, tables):
-    bench = WiredBench(tmp_path, monkeypatch, tables)
-    yield bench
-    bench.crash()
+BENCH = WiredBench
 
 
 def reload(bench, tables):

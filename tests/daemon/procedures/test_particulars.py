@@ -29,13 +29,7 @@ due = "2026年8月1日"
 ROOM = '[lab]\nname = "L"\nroom = { temperature = "dmm.air", humidity = "dmm.damp" }\n'
 CONSTANTS = "environment = { temperature = 25, humidity = 60 }\n"
 DUE = "alert/calibration-due/standards.plate"
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch):
-    bench = NoisyBench(tmp_path, monkeypatch)
-    yield bench
-    bench.crash()
+BENCH = NoisyBench
 
 
 def read(record):

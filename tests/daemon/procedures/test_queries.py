@@ -20,13 +20,7 @@ components = [{ name = "Aim", value = [0.05] }]
 source_uniformity = 0.06
 thermometers = [{ model = "M", serial = "1", resolution = 0.1, emissivity_setting = 1, repeatability = 0.1 }]
 """
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch):
-    bench = SteppedBench(tmp_path, monkeypatch)
-    yield bench
-    bench.crash()
+BENCH = SteppedBench
 
 
 def run(bench, *answers):

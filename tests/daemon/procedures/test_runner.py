@@ -3,8 +3,10 @@
 import dataclasses
 import shutil
 import tomllib
+from functools import partial
 from pathlib import Path
 
+import msgspec
 import pytest
 
 from planckd.adapters import procedures
@@ -68,19 +70,7 @@ TOY = Procedure(
     check=lambda plan, bench: ["main"],
     steps=steps,
 )
-
-
-@pytest.fixture
-def tables():
-    return TABLES
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch, tables):
-    monkeypatch.setattr(procedures, "find", lambda name: TOY)
-    bench = SteppedBench(tmp_path, monkeypatch, tables)
-    yield bench
-    bench.crash()
+BENCH = partial(SteppedBench, procedure=TOY)
 
 
 def start(bench, keys=""):
@@ -129,7 +119,7 @@ def test_a_run_gives_its_record_and_ends_safe(bench):
 def test_a_plan_may_keep_its_setpoint_but_not_after_an_abort(bench):
     start(bench, "keep_setpoint = true\n")
     finish(bench, 50, 60)
-    assert bench.setpoint == 60
+    assert (bench.setpoint, bench.progress["safe"]) == (60, None)
     start(bench, "keep_setpoint = true\n")
     bench.command("abort")
     bench.until(state="aborted")
@@ -343,6 +333,28 @@ def test_a_finished_run_is_corrected_in_a_new_revision(bench):
     assert bench.command("procedure-resume")["ok"]
     assert finish(bench, 50.2)["shown"] == [50.2, 60]
     assert (bench.progress["revision"], bench.writes[3:]) == (3, [50, 30])
+
+
+def test_a_record_that_a_correction_has_reopened_passes_nothing(bench):
+    run_id = start(bench)
+    finish(bench, 50, 60)
+    assert bench.command("certificate-list")["certificates"][0]["verdict"] == "pass"
+    assert bench.command("procedure-correct", key="50/shown", value=70)["retake"] == "50"
+    (row,) = bench.command("certificate-list")["certificates"]
+    assert (row["verdict"], row["due"], row["reopened"]) == (None, None, True)
+    assert bench.command("procedure-list")["runs"][0]["certificates"][0]["verdict"] is None
+    assert "resume" in bench.command("certificate-issue", run_id=run_id, format="html").get("error", "")
+
+
+def test_an_unfinished_run_from_a_backup_takes_no_correction(bench):
+    run_id = start(bench)
+    answer(bench, 50)
+    bench.until(state="waiting")
+    bench.command("abort")
+    bench.until(state="aborted")
+    store = bench.engine.procedures.store
+    store.save(msgspec.structs.replace(store.load(run_id), restored=True))
+    assert "from a backup" in bench.command("procedure-correct", value=51).get("error", "")
 
 
 def test_five_points_are_asked_for_by_the_run_and_an_abort_leaves_the_request_to_center(bench):

@@ -8,13 +8,13 @@ import pytest
 from planckd.adapters import procedures
 from planckd.adapters.files.documents import load_toml
 from planckd.adapters.reports.evaluation import evaluate_file
-from planckd.core.errors import InputError
+from planckd.core.errors import OperationError
 from planckd.core.procedure import Procedure
 from planckd.core.records import Device, Plan, Record, Result
 from planckd.core.steps import Point, PreviousRecord, SetSource, Stable, ask_number
 from planckd.core.words import Words
 from planckd.daemon.polling.member import InstrumentStatus
-from planckd.daemon.procedures.verdict import verdict_of
+from planckd.daemon.procedures.completion import outcome_of
 from support.records import ROOT
 from support.stepped import TABLES, SteppedBench
 
@@ -148,12 +148,12 @@ def test_a_cavity_is_evaluated_without_numpy_in_this_process(tmp_path):
 import sys
 from pathlib import Path
 from planckd.adapters.procedures import find
-from planckd.daemon.procedures.verdict import verdict_of
-print(verdict_of(find("cavity-emissivity"), Path(sys.argv[1])), "numpy" in sys.modules)
+from planckd.daemon.procedures.completion import outcome_of
+print(outcome_of(find("cavity-emissivity"), Path(sys.argv[1]))[0], "numpy" in sys.modules)
 """
     path = ROOT / "deploy/records/cavity-emissivity.toml"
     printed = subprocess.check_output([sys.executable, "-c", code, path], text=True)
     assert printed == f"{evaluate_file(path).result.verdict} False\n"
     (tmp_path / "r.toml").write_text("wrong = 1\n" + path.read_text(encoding="utf-8"), encoding="utf-8")
-    with pytest.raises(InputError, match="wrong: unknown key"):
-        verdict_of(procedures.find("cavity-emissivity"), tmp_path / "r.toml")
+    with pytest.raises(OperationError, match="wrong: unknown key"):
+        outcome_of(procedures.find("cavity-emissivity"), tmp_path / "r.toml")

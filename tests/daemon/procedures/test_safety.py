@@ -14,18 +14,7 @@ from support.stepped_wires import CONTROL, EUROTHERM, MANUAL, SAFE, TABLES, Wire
 pytestmark = pytest.mark.slow
 
 SECOND = '[instruments.bb2]\ndriver = "fluke-418x"\nport = "/dev/bb2"\n'
-
-
-@pytest.fixture
-def tables():
-    return TABLES
-
-
-@pytest.fixture
-def bench(tmp_path, monkeypatch, tables):
-    bench = WiredBench(tmp_path, monkeypatch, tables)
-    yield bench
-    bench.crash()
+BENCH = WiredBench
 
 
 def heat(bench, keys=""):
