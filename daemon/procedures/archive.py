@@ -76,7 +76,7 @@ class Archive:
     def __init__(self, store: RunStore, folder: Path, known: Head | None, time: Callable[[], str]) -> None:
         self.store, self.ledger, self._time = store, Ledger(folder, known), time
         self.missed = None if self.ledger.holds_known else known  # the head that the ledger no longer leads to
-        self._unmarked = self.missed
+        self._unmarked = None if self.missed in self.ledger.breaks.values() else self.missed
         self._adoption: Future[None] | None = None
 
     def open(self) -> None:
@@ -94,8 +94,10 @@ class Archive:
 
     @property
     def settled(self) -> bool:
-        """Whether the ledger's head may take the place of the one that was known."""
-        return self._unmarked is None and (self._adoption is None or self._adoption.done())
+        """Whether the ledger's head may take the place of the one that was known. A new series alone doesn't, so
+        that the lost ledger can still be put back."""
+        unbroken = self._unmarked is None and self.ledger.head.entries not in self.ledger.breaks
+        return unbroken and (self._adoption is None or self._adoption.done())
 
     def ready(self) -> None:
         """Waits for adoption, which reads each old record once."""

@@ -102,7 +102,7 @@ def _journalled_head(folder: Path) -> list[str]:
 def _check_chain(found: Verification, ledger: Ledger, missing: list[str]) -> None:
     for line in ledger.broken:
         found.differ(f"The ledger's chain is broken at line {line}.", f"台账的哈希链在第 {line} 行断开。")
-    for head in missing:
+    for head in dict.fromkeys(missing):
         en = f"The ledger once ended in {head:.64}, and has since been rewritten or has lost its tail."
         found.differ(en, f"台账的最新哈希值曾为 {head:.64}，此后台账被改写或丢失了末尾。")
 

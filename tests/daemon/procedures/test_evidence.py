@@ -191,6 +191,23 @@ def test_a_lost_tail_shows_and_no_id_or_number_comes_twice(bench):
     assert (differences(third), "lost its tail" in differences(first)[0]) == ([], True)
 
 
+@pytest.mark.parametrize("kept", [0, 1])
+def test_a_ledger_that_is_put_back_before_the_next_entry_is_sound_again(bench, kept):
+    records, ledger = [bench.run(SURVEY), bench.run(SURVEY)], bench.folder / "data/ledger.jsonl"
+    whole = ledger.read_bytes()
+    ledger.write_bytes(b"".join(whole.splitlines(keepends=True)[:kept]))
+    for _ in range(2):
+        restart(bench)
+        bench.engine.journal.commit()
+    assert (Ledger(ledger.parent).series, bench.all("alert/storage/ledger")[-1]["active"]) == (2, True)
+    assert ["lost its tail" in each for each in differences(records[1])] == [True, False]
+    ledger.write_bytes(whole)
+    restart(bench)
+    assert not bench.all("alert/storage/ledger")[-1]["active"]
+    assert bench.command("procedure-show")["evidence"] == "sealed"
+    assert [differences(each) for each in records] == [[], []]
+
+
 @pytest.mark.parametrize("cover", [rebuild_ledger, lambda folder: (folder / "ledger.jsonl").unlink()])
 def test_a_restart_doesnt_make_a_forgery_the_original(bench, cover):
     record = bench.run(VERIFICATION)
