@@ -46,3 +46,12 @@ def joined(problems: Iterable[object]) -> Words:
     """Several as one, with semicolons between."""
     each = [words_of(problem) for problem in problems]
     return Words("; ".join(words.en for words in each), "；".join(words.zh for words in each))
+
+
+def at_line(line: int, problem: object) -> Words:
+    return Words(f"line {line}: {problem}", f"第 {line} 行：{words_of(problem).zh}")
+
+
+def printable(text: str) -> str:
+    """Text from a file, an instrument or a broker, on one line and with nothing in it that a terminal would obey."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

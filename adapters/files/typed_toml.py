@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from planckd.core.errors import InputError
-from planckd.core.words import Words
+from planckd.core.words import Words, at_line
 
 MAX_DEPTH = 16
 _MAX_SHOWN = 200  # characters of a line
@@ -70,10 +70,10 @@ def parse_toml(text: str) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
     code = _NOT_CODE.sub(lambda found: re.sub(r"[^\n]", " " if found[0][0] == "#" else "x", found[0]), text)
     if deep := _DEEP_KEY.search(code):  # the parser's memory grows with the square of a key's length
-        raise InputError(_at(code.count("\n", 0, deep.start()) + 1, _TOO_DEEP))
+        raise InputError(at_line(code.count("\n", 0, deep.start()) + 1, _TOO_DEEP))
     for numbers in _WHOLE_NUMBERS.finditer(code):
         if problem := _decimal_commas(numbers[0]):
-            raise InputError(_at(code.count("\n", 0, numbers.start()) + 1, problem))
+            raise InputError(at_line(code.count("\n", 0, numbers.start()) + 1, problem))
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -147,7 +147,3 @@ def _parses(line: str) -> bool:
 def _key_above(lines: list[str]) -> str:
     """A line within a list belongs to an earlier key, and is as secret as that."""
     return next((line.partition("=")[0] for line in reversed(lines) if "=" in line or line.startswith("[")), "")
-
-
-def _at(line: int, problem: Words) -> Words:
-    return Words(f"line {line}: {problem}", f"第 {line} 行：{problem.zh}")

@@ -8,15 +8,16 @@ from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import msgspec
 
 from planckd.adapters.logs import period
-from planckd.adapters.logs.reader import Entry, Log
+from planckd.adapters.logs.reader import Log
+from planckd.adapters.logs.scan import Block
 from planckd.adapters.logs.times import Origin
-from planckd.adapters.logs.words import at_line, quote
+from planckd.adapters.logs.words import quote
 from planckd.core.durations import spell
 from planckd.core.errors import InputError
 from planckd.core.events import Event, Outcome, Stability, Uniformity
@@ -25,13 +26,13 @@ from planckd.core.judge.plateaus import Judged, Plateau
 from planckd.core.limits import within
 from planckd.core.readings import Fault, Reading
 from planckd.core.rules import FiveChannels, Position, SourceRules, StabilityRules, UniformityRules
-from planckd.core.words import Words
+from planckd.core.words import Words, at_line
 
 MAX_SPAN = 100 * 365.25 * 86400  # much further, and a float can no longer tell ticks apart
 _UNSETTLED = 3  # windows; a shorter time between plateaus is an ordinary change of setpoint
-_BLOCK = 256  # rows judged at a time
+_BATCH = 32  # windows spooled at a time
 _IN_MEMORY = 1 << 20  # bytes; a month of windows needn't fit
-_encode, _decode = msgspec.json.Encoder().encode, msgspec.json.Decoder(Judged).decode
+_encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(list[Judged]).decode
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Analysis:
         self._readings = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self.plateaus: list[Plateau] = []
 
-    def run(self, watch: Callable[[Log], Iterator[Entry]] = Log.entries) -> None:
+    def run(self, watch: Callable[[Log], Iterator[Block]] = Log.blocks) -> None:
         """A digit finer than any in the first rows changes what every window can show, so then it starts again."""
         bounds, used = period.bounds(self.log, self.question.start, self.question.end), None
         while used != (used := self._resolutions()):
@@ -81,6 +82,8 @@ class Analysis:
         self.verdicts = {"pass": 0, "fail": 0, "pending": 0}
         self.latest: deque[Judged] = deque(maxlen=12)
         self.worst: Stability | None = None
+        self._unspooled: list[Judged] = []
+        self._batches = array("L")  # their sizes
         for spool in (self._spool, self._readings):
             spool.seek(0)
             spool.truncate()
@@ -91,19 +94,20 @@ class Analysis:
         )
         self._judge = Judge("log", source, resolution=resolution, points_resolution=of_points, drift=False)
 
-    def _judge_all(self, entries: Iterator[Entry], bounds: tuple[float, float]) -> None:
+    def _judge_all(self, blocks: Iterator[Block], bounds: tuple[float, float]) -> None:
         others = heapq.merge(
             *(_named(position, log) for position, log in self.points.items()), key=lambda each: each.at
         )
         others = (each for each in others if bounds[0] <= each.at <= bounds[1])
         waiting, previous = next(others, None), None
-        while block := list(islice(entries, 1 if self.points else _BLOCK)):
-            lines, times, values = zip(*block, strict=True)
+        if self.points:  # which take turns with it
+            blocks = (each.part(slice(row, row + 1)) for each in blocks for row in range(len(each.lines)))
+        for lines, times, values in blocks:
             origin = self._first = times[0] if previous is None else self._first
             if (late := bisect_right(times, origin + MAX_SPAN)) < len(times):
                 en = "the time is over 100 years after the start; mend or delete the line"
                 raise InputError(at_line(lines[late], Words(en, "时间比起点晚 100 年以上，请修改或删除该行")))
-            self.rows += len(block)
+            self.rows += len(lines)
             self._repeats += len(times) - len(set(times)) + (times[0] == previous)
             previous = times[-1]
             while waiting and waiting.at <= previous:  # first, as the judged reading may close a tick
@@ -131,18 +135,23 @@ class Analysis:
     def _keep(self, events: list[Event]) -> None:
         for index, event in enumerate(events):
             if isinstance(event, Stability) and len(event.samples) == self._size:
-                points = next((each for each in events[index : index + 2] if isinstance(each, Uniformity)), None)
-                judged = Judged(event, (points or self._judge.uniformity) if self.points else None)
+                judged = Judged(event)
+                if self.points:
+                    five = (each for each in events[index : index + 2] if isinstance(each, Uniformity))
+                    judged.uniformity = next(five, self._judge.uniformity)
                 self.verdicts[event.verdict] += 1
                 self.latest.append(judged)
                 if event.verdict != "pending" and (not self.worst or (event.value or 0) > (self.worst.value or 0)):
                     self.worst = event
-                self._spool.write(_encode(judged) + b"\n")
+                self._unspooled.append(judged)
+        if len(self._unspooled) >= _BATCH:
+            self._batches.append(self._spool.write(_encode(self._unspooled)))
+            self._unspooled.clear()
 
     def windows(self) -> Iterator[Judged]:
         """One pass at a time."""
         self._spool.seek(0)
-        return map(_decode, self._spool)
+        return chain(chain.from_iterable(map(_decode, map(self._spool.read, self._batches))), self._unspooled)
 
     def readings(self) -> Iterator[tuple[float, float]]:
         """The good ones, if they were kept."""
@@ -152,7 +161,7 @@ class Analysis:
 
     @property
     def origin(self) -> Origin | None:
-        origin = self.log.clock.origin
+        origin = self.log.scan.clock.origin
         return origin and origin._replace(seconds=origin.seconds + self._first)
 
     def time(self, at: float) -> str:
@@ -188,7 +197,7 @@ class Analysis:
         return verdict, reason, words.then(self._sparse() if verdict == "pending" else None).then(self._coarse(last))
 
     def notes(self) -> list[Words]:
-        notes = list(self.log.notes)
+        notes = list(self.log.scan.notes)
         if self.log.unit_assumed:
             name = quote(self.log.column)
             en = f"{name} states no unit that planckd knows, and was taken to be in °C"

@@ -3,14 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
 from planckd.adapters.files.encodings import encoding_of
 from planckd.adapters.logs.layout import is_datum
 from planckd.adapters.logs.options import Options
-from planckd.adapters.logs.table import HEAD_ROWS, MAX_COLUMNS, Row
+from planckd.adapters.logs.table import BLOCK, HEAD_ROWS, MAX_COLUMNS, Rows, too_wide
 from planckd.adapters.logs.words import fold, quote
 from planckd.core.errors import InputError
 from planckd.core.words import Words, words_of
@@ -45,7 +45,7 @@ class Delimited:
         self._path = path
         self._size = path.stat().st_size
         self._position = 0
-        self.cut = False
+        self.unended: int | None = None
         self._encoding = encoding
         self._separator = separator or _separator(lines)
         self.separator: str | None = self._separator
@@ -55,48 +55,59 @@ class Delimited:
     def progress(self) -> float:
         return self._position / max(self._size, 1)
 
-    def rows(self) -> Iterator[Row]:
-        reader = csv.reader(chain.from_iterable(self._blocks()), delimiter=self._separator, skipinitialspace=True)
-        swallowed_row = re.compile(rf"\n[^\n\d]*\d[^\n]*?{re.escape(self._separator)}")
-        line = 1
-        try:
-            for cells in reader:
-                if len(cells) > MAX_COLUMNS:
-                    raise InputError(
-                        Words(f"line {line} has more than {MAX_COLUMNS} columns", f"第 {line} 行超过 {MAX_COLUMNS} 列")
-                    )
-                if reader.line_num > line and any(swallowed_row.search(cell) for cell in cells):
-                    raise csv.Error
-                yield line, cells
-                line = reader.line_num + 1
-        except csv.Error:
-            raise InputError(
-                Words(
-                    f'line {line} opens a quotation (") that runs over later rows; close it',
-                    f'第 {line} 行的引号（"）未闭合，延续到了后面的行，请补全',
-                )
-            ) from None
+    def blocks(self) -> Iterator[Rows]:
+        reader = csv.reader(chain.from_iterable(self._lines()), delimiter=self._separator, skipinitialspace=True)
+        while True:
+            line = reader.line_num + 1
+            rows: list[list[str]] = []
+            try:
+                rows.extend(islice(reader, BLOCK))
+            except csv.Error:
+                raise _unclosed(max(self._starts(line, [*rows, []]))) from None
+            if not rows:
+                return
+            lines: Sequence[int] = range(line, reader.line_num + 1)
+            if len(lines) > len(rows):
+                lines = list(self._starts(line, rows))
+            if max(map(len, rows)) > MAX_COLUMNS:
+                raise too_wide(next(line for line, cells in zip(lines, rows, strict=True) if len(cells) > MAX_COLUMNS))
+            if self.unended == reader.line_num:
+                self.unended = lines[-1]
+            yield lines, rows
 
-    def _blocks(self) -> Iterator[list[str]]:
-        """Of lines. A last line without an end comes alone, so that `cut` holds for it only."""
+    def _starts(self, line: int, rows: list[list[str]]) -> Iterator[int]:
+        """The first line of each row. A quoted cell may run over several, but not over what looks like a row."""
+        swallowed_row = re.compile(rf"\n[^\n\d]*\d[^\n]*?{re.escape(self._separator)}")
+        for cells in rows:
+            if any(map(swallowed_row.search, cells)):
+                raise _unclosed(line)
+            yield line
+            line += 1 + sum(cell.count("\n") for cell in cells)
+
+    def _lines(self) -> Iterator[list[str]]:
         count = 0
         with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as file:
-            try:
-                while text := file.read(MAX_LINE // 4) + file.readline(MAX_LINE + 1):
-                    *lines, last = io.StringIO(text if count else text.lstrip("\ufeff") or "\n")
-                    count, self._position, self.cut = count + len(lines) + 1, raw.tell(), False
-                    yield lines
-                    if len(last.rstrip("\n")) > MAX_LINE:
-                        raise InputError(
-                            Words(
-                                f"line {count} is longer than {MAX_LINE} characters",
-                                f"第 {count} 行超过 {MAX_LINE} 个字符",
-                            )
+            while text := file.read(MAX_LINE // 4) + file.readline(MAX_LINE + 1):
+                text = text if count else text.lstrip("\ufeff") or "\n"
+                # No \r is left to be confused with these; `splitlines` would split at a form feed too.
+                *lines, last = text.replace("\n", "\n\r").removesuffix("\r").split("\r")
+                count, self._position = count + len(lines) + 1, raw.tell()
+                yield lines
+                if len(last.rstrip("\n")) > MAX_LINE:
+                    raise InputError(
+                        Words(
+                            f"line {count} is longer than {MAX_LINE} characters",
+                            f"第 {count} 行超过 {MAX_LINE} 个字符",
                         )
-                    self.cut = last[-1] != "\n"
-                    yield [last]
-            finally:
-                self.cut = False
+                    )
+                if last[-1] != "\n":
+                    self.unended = count
+                yield [last]
+
+
+def _unclosed(line: int) -> InputError:
+    en = f'line {line} opens a quotation (") that runs over later rows; close it'
+    return InputError(Words(en, f'第 {line} 行的引号（"）未闭合，延续到了后面的行，请补全'))
 
 
 def _separator(lines: list[str]) -> str:

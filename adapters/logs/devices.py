@@ -11,9 +11,9 @@ from typing import NamedTuple
 from planckd.adapters.files.documents import read_text, under
 from planckd.adapters.logs.options import Options
 from planckd.adapters.logs.table import Row
-from planckd.adapters.logs.words import at_line, clean, fold, quote
+from planckd.adapters.logs.words import clean, fold, quote
 from planckd.core.errors import InputError
-from planckd.core.words import Words
+from planckd.core.words import Words, at_line
 
 MAX_DEVICES = 50
 MAX_ROWS = 1000  # with the empty ones

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from html.parser import HTMLParser
 from pathlib import Path
 
-from planckd.adapters.logs.table import MAX_COLUMNS, Row
+from planckd.adapters.logs.table import MAX_COLUMNS, Row, Rows, blocks_of, too_wide
 from planckd.core.errors import InputError
 from planckd.core.words import Words
 
@@ -20,7 +20,7 @@ def is_markup(text: str) -> bool:
 
 class HtmlTable:
     separator: str | None = None
-    cut = False
+    unended: int | None = None
 
     def __init__(self, path: Path, encoding: str) -> None:
         self._path, self._encoding, self._size, self._position = path, encoding, path.stat().st_size, 0
@@ -29,7 +29,10 @@ class HtmlTable:
     def progress(self) -> float:
         return self._position / max(self._size, 1)
 
-    def rows(self) -> Iterator[Row]:
+    def blocks(self) -> Iterator[Rows]:
+        return blocks_of(self._rows())
+
+    def _rows(self) -> Iterator[Row]:
         """A last row that isn't closed may have been cut short, and is left out."""
         parser, waiting = _Parser(), 0
         with self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding, "replace") as file:
@@ -62,8 +65,7 @@ class _Parser(HTMLParser):
             self._cell = len(cells)
             cells += [""] * (int(span) if re.fullmatch(r"[1-9]\d{0,3}", span) else 1)
             if len(cells) > MAX_COLUMNS:
-                en = f"line {line} has more than {MAX_COLUMNS} columns"
-                raise InputError(Words(en, f"第 {line} 行超过 {MAX_COLUMNS} 列"))
+                raise too_wide(line)
         elif tag == "br":
             self.handle_data(" ")
 

@@ -1,12 +1,14 @@
 """`--from` and `--to`: a part of a log, named by the log's own clock."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
 
 from planckd.adapters.logs import stamps
-from planckd.adapters.logs.reader import Entry, Log
+from planckd.adapters.logs.reader import Log
+from planckd.adapters.logs.scan import Block
 from planckd.adapters.logs.times import DAY, Origin
 from planckd.adapters.logs.words import clean, quote
 from planckd.core.durations import Duration
@@ -19,19 +21,19 @@ def bounds(log: Log, start: str | None, end: str | None) -> tuple[float, float]:
     first = next(log.entries(), None) if start or end else None
     if first is None:
         return -math.inf, math.inf
-    low = _moment("--from", start, log.clock.origin, first[1], first[1]) if start else -math.inf
-    high = _moment("--to", end, log.clock.origin, first[1], max(low, first[1])) if end else math.inf
+    low = _moment("--from", start, log.scan.clock.origin, first[1], first[1]) if start else -math.inf
+    high = _moment("--to", end, log.scan.clock.origin, first[1], max(low, first[1])) if end else math.inf
     if low >= high:
         raise InputError(Words("--to must be later than --from", "--to 须晚于 --from"))
     return low, high
 
 
-def between(entries: Iterator[Entry], low: float, high: float) -> Iterator[Entry]:
+def between(blocks: Iterator[Block], low: float, high: float) -> Iterator[Block]:
+    """It reads to the end, so that a faulty file is still refused."""
     if (low, high) == (-math.inf, math.inf):
-        return entries
-    inside = (
-        entry for entry in entries if low <= entry[1] <= high
-    )  # to the end, so that a faulty file is still refused
+        return blocks
+    parts = (each.part(slice(bisect_left(each.times, low), bisect_right(each.times, high))) for each in blocks)
+    inside = (part for part in parts if part.lines)
     if (first := next(inside, None)) is None:
         raise InputError(Words("has no row between --from and --to", "在 --from 与 --to 之间没有数据行"))
     return chain([first], inside)

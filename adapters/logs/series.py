@@ -2,21 +2,22 @@
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import dropwhile
+from functools import cached_property, lru_cache
 
 from planckd.adapters.logs.columns import SEVERAL, Column, columns_of, is_called, named
 from planckd.adapters.logs.layout import Layout, cell
 from planckd.adapters.logs.options import Options
-from planckd.adapters.logs.table import Row, Table
-from planckd.adapters.logs.time_columns import find_time, six_columns
+from planckd.adapters.logs.table import Row, Rows, Table, blocks_of, rows_of
+from planckd.adapters.logs.time_columns import find_time, join_time, six_columns
 from planckd.adapters.logs.units import TEMPERATURES, bare_unit, is_temperature, shown, unit_named
 from planckd.adapters.logs.values import fault_named, number
-from planckd.adapters.logs.words import printable, quote, suggest
+from planckd.adapters.logs.words import clean, quote, suggest
 from planckd.core.errors import InputError
 from planckd.core.maths.conversions import RAW
-from planckd.core.words import Words
+from planckd.core.words import Words, printable
 
 EXPORT = {"time", "instrument", "channel", "value", "fault"}
 _EXPORTED = {"x": "mm", "y": "mm", "set_current": "A"}
@@ -40,6 +41,16 @@ class Series:
     def channel_of(self, cells: list[str]) -> str:
         return ".".join(cell(cells, key.index).strip() for key in self.keys)
 
+    @cached_property
+    def time_places(self) -> list[int]:
+        return [column.index for column in self.time]
+
+    def time_of(self, cells: list[str]) -> str:
+        return join_time(*(cell(cells, place) for place in self.time_places))
+
+    def unit_in(self, cells: list[str]) -> str | None:
+        return _unit_in(cell(cells, self.units.index)) if self.units else None
+
     def unit_of(self, channel: str) -> str | None:
         """As the names state it."""
         if self.fault is None:
@@ -47,8 +58,8 @@ class Series:
         own = channel.partition(".")[2]
         return SEVERAL if own.endswith(RAW) else _EXPORTED.get(own) or unit_named(own.replace("_", " "))
 
-    def rows(self, every: Iterator[Row]) -> Iterator[Row]:
-        return self._one_channel(every) if self.keys else every
+    def blocks(self, every: Iterator[Rows]) -> Iterator[Rows]:
+        return blocks_of(self._one_channel(rows_of(every))) if self.keys else every
 
     def _one_channel(self, rows: Iterator[Row]) -> Iterator[Row]:
         fits: dict[str, bool] = {}
@@ -82,9 +93,16 @@ class Series:
         return any(is_called(self.channel, each) for each in (name, *(cell(cells, key.index) for key in self.keys)))
 
 
-def data_rows(table: Table, layout: Layout) -> Iterator[Row]:
-    start = layout.data[0][0]
-    return dropwhile(lambda row: row[0] < start, table.rows())
+@lru_cache(64)
+def _unit_in(text: str) -> str | None:
+    """In a column of units, any word is one."""
+    return bare_unit(text) or unit_named(text) or clean(text).strip("-") or None
+
+
+def data_blocks(table: Table, layout: Layout) -> Iterator[Rows]:
+    for lines, rows in table.blocks():
+        if (first := bisect_left(lines, layout.data[0][0])) < len(lines):
+            yield lines[first:], rows[first:]
 
 
 def choose(layout: Layout, options: Options, rows: Callable[[], Iterator[Row]]) -> Series:

@@ -4,12 +4,12 @@ from collections import Counter
 
 from planckd.adapters.logs.analysis import Analysis, elapsed, swing
 from planckd.adapters.logs.units import shown
-from planckd.adapters.logs.words import printable, quote
+from planckd.adapters.logs.words import quote
 from planckd.core import limits
 from planckd.core.codes import REASONS, VERDICTS
 from planckd.core.durations import spell
 from planckd.core.judge.plateaus import Plateau
-from planckd.core.words import Words, words_of
+from planckd.core.words import Words, printable, words_of
 
 _CAUSES = {
     "noise": Words("the thermometer's noise", "温度计噪声"),
@@ -31,7 +31,7 @@ def facts(analysis: Analysis) -> list[tuple[Words, Words]]:
         else _NOTHING
     )
     column, unit, times = quote(log.column), printable(shown(log.unit)), " + ".join(map(quote, log.time_columns))
-    span, line = elapsed(analysis.duration), analysis.first_fault
+    span, line, clock = elapsed(analysis.duration), analysis.first_fault, log.scan.clock.description
     kinds = ", ".join(f"{count} {fault}" for fault, count in analysis.faults.most_common())
     first = Words(f": {kinds}; the first on line {line}", f"：{kinds}；首个在第 {line} 行") if kinds else _NOTHING
     counts, window, interval = tally(analysis.verdicts), spell(rules.window), spell(rules.interval)
@@ -41,7 +41,10 @@ def facts(analysis: Analysis) -> list[tuple[Words, Words]]:
             Words("Column", "列"),
             Words(f"{column}, in {unit}{converted}{step}", f"{column}，单位 {unit}{converted.zh}{step.zh}"),
         ),
-        (Words("Time", "时间"), Words(f"{times}, {log.clock.description}", f"{times}，{log.clock.description.zh}")),
+        (
+            Words("Time", "时间"),
+            Words(f"{times}, {clock}", f"{times}，{clock.zh}"),
+        ),
         (Words("Rows", "行数"), Words(f"{analysis.rows}, over {span}", f"{analysis.rows}，历时 {span}")),
         (Words("Faults", "故障"), Words(f"{analysis.faults.total()}{first}", f"{analysis.faults.total()}{first.zh}")),
         (

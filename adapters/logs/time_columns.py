@@ -4,7 +4,7 @@ import re
 
 from planckd.adapters.logs import stamps
 from planckd.adapters.logs.columns import Column
-from planckd.adapters.logs.layout import TIME_NAME, cell
+from planckd.adapters.logs.layout import TIME_NAME
 from planckd.adapters.logs.words import quote
 from planckd.core.errors import InputError
 from planckd.core.words import Words
@@ -13,12 +13,12 @@ _DATE_NAME = re.compile("date|datum|日期")
 _SIX = re.compile(r"(?:(?:19|20)\d\d-\d\d?-\d\d?|\d\d?-\d\d?-(?:19|20)\d\d) [012]?\d:[0-5]?\d:[0-5]?\d(?:[.,]\d+)?")
 
 
-def time_text(cells: list[str], places: list[int]) -> str:
+def join_time(*cells: str) -> str:
     """From one column, a date and a time, or six."""
-    *dates, time = (cell(cells, i) for i in places)
+    *dates, time = cells
     if not dates:
         return time
-    if len(places) == 6:
+    if len(cells) == 6:
         return "{}-{}-{} {}:{}:{}".format(*(text.strip() for text in (*dates, time))) if time else ""
     day = dates[0].strip()
     if ":" in day and (stamp := stamps.parse(day)):  # a spreadsheet gives a date its midnight
@@ -28,9 +28,9 @@ def time_text(cells: list[str], places: list[int]) -> str:
 
 def six_columns(columns: list[Column]) -> list[int]:
     rows = [list(cells) for cells in zip(*(column.cells[:20] for column in columns[:32]), strict=True)]
-    for places in (list(range(first, first + 6)) for first in range(min(len(columns), 32) - 5)):
-        if sum(bool(_SIX.fullmatch(time_text(cells, places))) for cells in rows) > len(rows) / 2:
-            return places
+    for first in range(min(len(columns), 32) - 5):
+        if sum(bool(_SIX.fullmatch(join_time(*cells[first : first + 6]))) for cells in rows) > len(rows) / 2:
+            return list(range(first, first + 6))
     return []
 
 

@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from itertools import pairwise
+from functools import lru_cache
+from itertools import chain, pairwise, repeat
 from statistics import median
 from typing import NamedTuple, Protocol
 
@@ -28,7 +30,7 @@ _UNIT_WORDS = {
 }
 _ELAPSED = re.compile(r"elapsed|relative|duration|runtime|uptime|经过|相对|运行|耗时|用时|时长", re.IGNORECASE)
 _HHMMSS = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
-_WHOLE_SECONDS = {f"{second:02}": float(second) for second in range(60)}
+_MINUTES = re.compile(r":([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)(?![\d:.,])")
 
 
 class Origin(NamedTuple):
@@ -53,8 +55,8 @@ class Clock(Protocol):
     def origin(self) -> Origin | None:
         """None for elapsed time. It is known once a row has been read."""
 
-    def read(self, text: str) -> float | None:
-        """Seconds, or None where the text is no time. Rows must be given in the file's order."""
+    def read(self, texts: Sequence[str]) -> Iterator[float | None]:
+        """Seconds, or None where a text is no time. Rows must be given in the file's order."""
 
 
 def unit_named(name: str) -> str | None:
@@ -119,9 +121,9 @@ class Count:
             value = found[0] if found and not found[1] else math.nan
         return value if abs(value) < 1e20 else None
 
-    def read(self, text: str) -> float | None:
-        value = self._number(text)
-        return None if value is None else round((value - self._first) * self._scale, self._digits)
+    def read(self, texts: Sequence[str]) -> Iterator[float | None]:
+        for value in map(self._number, texts):
+            yield None if value is None else round((value - self._first) * self._scale, self._digits)
 
 
 def _unit_by_size(name: str, numbers: list[float]) -> str:
@@ -163,21 +165,35 @@ class Calendar:
         self._zone: str | None = None
         self._midnight = 0.0
         self._last: float | None = None
-        # Rows in one minute differ only between this prefix and suffix, which spares parsing nearly all of them.
-        self._prefix, self._suffix, self._field, self._minute = "\n", "", slice(0), 0.0
+        # Rows in one hour differ only in their minutes and seconds, which spares parsing nearly all of them.
+        self._prefix, self._past_the_hour = "", _minutes_before("")
+        self._hour = self._zero = 0.0  # seconds since midnight; and that midnight on the log's scale
 
     @property
     def origin(self) -> Origin | None:
         return None if self._elapsed else Origin(stamps.offset(self._zone or "") or 0, self._dates.first)
 
-    def read(self, text: str) -> float | None:
-        if text.startswith(self._prefix) and text.endswith(self._suffix):
-            try:
-                second = _WHOLE_SECONDS.get(digits := text[self._field]) or float(digits.replace(",", "."))
-            except ValueError:
-                second = -1
-            if 0.0 <= second < 60.0:
-                return self._minute + second
+    def read(self, texts: Sequence[str]) -> Iterator[float | None]:
+        return chain.from_iterable(self._hours(texts))
+
+    def _hours(self, texts: Sequence[str]) -> Iterator[Sequence[float | None]]:
+        while texts:
+            times: Sequence[float | None] = self._in_this_hour(texts) or [self._parse(texts[0])]
+            yield times
+            texts = texts[len(times) :]
+
+    def _in_this_hour(self, texts: Sequence[str]) -> list[float]:
+        """The times of the first texts, for as long as they stay in the hour."""
+        past: list[float] = []
+        if self._prefix:
+            with suppress(ValueError):
+                past.extend(map(self._past_the_hour, map(str.removeprefix, texts, repeat(self._prefix))))
+        if past:
+            self._last = self._hour + past[-1]
+        hour = self._zero + self._hour
+        return [hour + seconds for seconds in past]
+
+    def _parse(self, text: str) -> float | None:
         stamp = stamps.parse(_HHMMSS.sub(r"\1:\2:\3", text) if self._compact else text)
         if stamp and stamp.seconds is None and (self._last is None or not 3600 < self._last < DAY - 3600):
             stamp = stamp._replace(seconds=0.0)  # some software leaves out a time of 00:00:00
@@ -195,15 +211,13 @@ class Calendar:
             elif seconds - self._last > cycle - min(HOUR, cycle / 6) and seconds < cycle:  # newest first, or disorder
                 self._midnight -= cycle
                 self._date = ""
-        self._last = seconds
-        at = self._midnight + seconds - self._offset(stamp.zone)
-        field = re.search(r"\d:\d\d:(\d\d(?:[.,]\d+)?)(?![\d:.,])", text)
-        if field and stamp.second == (second := float(field[1].replace(",", "."))):
-            self._prefix, self._suffix = text[: field.start(1)], text[field.end(1) :]
-            self._field, self._minute = slice(field.start(1), -len(self._suffix) or None), round(at - second, 0)
-        else:
-            self._prefix = "\n"
-        return at
+        self._last, self._zero, self._prefix = seconds, self._midnight - self._offset(stamp.zone), ""
+        field = _MINUTES.search(text)
+        if not field or stamp.second != float(field[2].replace(",", ".")) or seconds // 60 % 60 != int(field[1]):
+            return self._zero + seconds
+        self._prefix, self._hour = text[: field.start()], seconds // HOUR * HOUR
+        self._past_the_hour = _minutes_before(text[field.end() :])
+        return self._in_this_hour([text])[0]  # to the last bit as a row that repeats it, or time would step back
 
     def _offset(self, zone: str) -> int:
         if self._zone is None:
@@ -218,6 +232,18 @@ class Calendar:
                 )
             )
         return east or 0
+
+
+@lru_cache(2)  # AM and PM
+def _minutes_before(suffix: str) -> Callable[[str], float]:
+    @lru_cache(HOUR)
+    def seconds(text: str) -> float:
+        found = _MINUTES.match(text)
+        if not found or text[found.end() :] != suffix:
+            raise ValueError(text)
+        return int(found[1]) * 60 + float(found[2].replace(",", "."))
+
+    return seconds
 
 
 class _Dates:

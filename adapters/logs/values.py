@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable
 
 from planckd.adapters.logs.units import OHMS, TEMPERATURES, VOLTS, bare_unit, shown
-from planckd.adapters.logs.words import clean, printable, quote
+from planckd.adapters.logs.words import clean, quote
 from planckd.core.errors import InputError
 from planckd.core.maths import conversions
 from planckd.core.maths.conversions import Pt100, Thermocouple
 from planckd.core.readings import Fault
-from planckd.core.words import Words
+from planckd.core.words import Words, printable
 
 _POSSIBLE = (-273.15, 5000.0)  # beyond these lie the codes that loggers write: -9999, 32767, 99999, 9.9E37
 _TYPE_K = ("1372", "-200", "-270")  # the ends of its table, where an open one may rest

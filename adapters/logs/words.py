@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from planckd.core.words import Words, words_of
+from planckd.core.words import Words, printable
 
 _INVISIBLE = re.compile("[\x00\x1a\u200b-\u200f\ufeff]")  # a power cut leaves NULs; joined files leave marks
 _SPACING = re.compile(r"[\s_]+")
@@ -23,11 +23,6 @@ def fold(name: str) -> str:
     return _SPACING.sub("", clean(name)).casefold().lstrip("#")
 
 
-def printable(text: str) -> str:
-    """With control characters spelled out, so that a file can't drive the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def quote(text: str) -> str:
     text = text.strip()
     return f'"{printable(text[:60])}{"…" if len(text) > 60 else ""}"'
@@ -41,7 +36,3 @@ def suggest(wanted: str, names: Iterable[str]) -> Words:
     best = quote(known[near[0]]) if near else None
     guess = Words(f"; did you mean {best}?", f"；是否应为 {best}？") if best else Words(".", "。")
     return guess.then(Words(f"There are: {listed}", f"现有：{listed}") if known else None)
-
-
-def at_line(line: int, problem: object) -> Words:
-    return Words(f"line {line}: {problem}", f"第 {line} 行：{words_of(problem).zh}")

@@ -12,10 +12,10 @@ from planckd.adapters.logs.columns import columns_of, named
 from planckd.adapters.logs.layout import find_layout
 from planckd.adapters.logs.options import Options
 from planckd.adapters.logs.sheet import sheet_rows
-from planckd.adapters.logs.table import HEAD_ROWS, MAX_COLUMNS, Row
-from planckd.adapters.logs.words import fold, printable, quote, suggest
+from planckd.adapters.logs.table import HEAD_ROWS, MAX_COLUMNS, Row, Rows, blocks_of
+from planckd.adapters.logs.words import fold, quote, suggest
 from planckd.core.errors import InputError
-from planckd.core.words import Words
+from planckd.core.words import Words, printable
 
 MAX_ROWS = 1 << 20  # Excel's own limit
 MAX_UNPACKED = 2 << 30
@@ -25,7 +25,7 @@ MAX_RATIO = 100  # a log packs about 10 to 1
 
 class Workbook:
     separator: str | None = None
-    cut = False
+    unended: int | None = None
 
     def __init__(self, file: BinaryIO, options: Options) -> None:
         import openpyxl
@@ -40,6 +40,9 @@ class Workbook:
 
     def progress(self) -> float:
         return min(self._line / self._length, 1)
+
+    def blocks(self) -> Iterator[Rows]:
+        return blocks_of(self.rows())
 
     def rows(self) -> Iterator[Row]:
         for row in _rows(self._sheet):

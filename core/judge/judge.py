@@ -21,7 +21,8 @@ from planckd.core.words import Words, words_of
 class Judge:
     """A tick's events carry the tick's time; a pending state between ticks has no samples.
 
-    `drift=False` is for a log, whose ticks stay on one grid: it keeps no baselines, and settling never starts again.
+    `drift=False` is for a log, whose ticks stay on one grid: it keeps no baselines, its ticks give no alert or
+    joint verdict, and settling never starts again.
     """
 
     def __init__(

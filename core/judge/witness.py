@@ -114,7 +114,8 @@ class Witnesses(Struct):
         return self.optics.get(channel.partition(".")[0], _UNTOLD)
 
     def step(self, channel: str) -> float | None:
-        return self.optics_of(channel).steps.get(channel.partition(".")[2])
+        instrument, _, own = channel.partition(".")
+        return self.optics.get(instrument, _UNTOLD).steps.get(own)
 
     def of(self, instrument: str) -> list[tuple[str, Witness]]:
         """By the instrument's own names for its channels."""

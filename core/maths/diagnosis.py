@@ -2,8 +2,9 @@
 
 from cmath import rect
 from collections.abc import Sequence
-from itertools import accumulate
-from math import dist, isfinite, sqrt, tau
+from functools import lru_cache
+from itertools import accumulate, count
+from math import cos, dist, hypot, isfinite, sin, sqrt, tau
 from operator import mul, sub
 from typing import NamedTuple
 
@@ -50,14 +51,14 @@ def diagnose(times: Sequence[float], values: Sequence[float], limit: float) -> D
     if sigma is None or n < MIN_FOR_CAUSE:
         return Diagnosis(sigma)
     ys = _centered(values)
-    total = _dot(ys, ys)
+    total = _squares(ys)
     if not 0 < total < 1e100:
         return Diagnosis(sigma)
     fit = max(_line(times, ys), _step(ys))
     if total - fit.explained > 1.25 * n * sigma**2:  # or else only noise is left, and the costly search is spared
         fit = max(fit, _sine(times, ys))
     rest = list(map(sub, ys, fit.curve))
-    left, white, swing = _dot(rest, rest), noise(rest) or 0.0, max(fit.curve) - min(fit.curve)
+    left, white, swing = _squares(rest), noise(rest) or 0.0, max(fit.curve) - min(fit.curve)
     misfit = left - n * white**2 * (1 + 3 / sqrt(n))  # beyond the noise, and the doubt in its estimate
     if n * fit.explained > _SIGNIFICANT * left and swing > min(limit, _USUAL_RANGE * white):
         fits = misfit < _MISFIT[fit.cause] * (fit.explained + misfit) and swing + _WIDEST_RANGE * white > limit
@@ -75,25 +76,35 @@ def _dot(a: Sequence[float], b: Sequence[float]) -> float:
     return float(sum(map(mul, a, b)))
 
 
+def _squares(values: Sequence[float]) -> float:
+    return (norm := hypot(*values)) * norm
+
+
 def _line(times: Sequence[float], ys: list[float]) -> _Fit:
     ts = _centered(times)
-    slope = (ty := _dot(ts, ys)) / _dot(ts, ts)
+    slope = (ty := _dot(ts, ys)) / _squares(ts)
     return _Fit(slope * ty, "drifting", [slope * t for t in ts])
 
 
 def _step(ys: list[float]) -> _Fit:
     """With three readings or more on each side, or a spike at either end would pass for one."""
     n, sums = len(ys), [0.0, *accumulate(ys)]
-    explained, k = max([(sums[k] * sums[k] * n / (k * (n - k)), k) for k in range(3, n - 2)])
+    explained, k = max(zip(map(mul, map(mul, sums[3:], sums[3:]), _step_weights(n)), count(3)))
     return _Fit(explained, "step", [sums[k] / k] * k + [-sums[k] / (n - k)] * (n - k))
+
+
+@lru_cache(4)
+def _step_weights(n: int) -> list[float]:
+    return [n / (k * (n - k)) for k in range(3, n - 2)]
 
 
 def _sine(times: Sequence[float], ys: list[float]) -> _Fit:
     """At the periodogram's peak, sought in half cycles a window, down to a period of four readings."""
-    span = times[-1] - times[0]
-    turns = [rect(1, tau / 2 * (t - times[0]) / span) for t in times]
+    start, span = times[0], times[-1] - times[0]
+    phases = [(t - start) / span * tau for t in times]  # of one cycle a window
+    turns = [rect(1.0, phase / 2) for phase in phases]
     terms: list[complex] = list(ys)
-    heights, half = [0.0], sqrt(len(ys) * _dot(ys, ys)) / 2  # the height of a sine that holds half the variance
+    heights, half = [0.0], sqrt(len(ys) * _squares(ys)) / 2  # the height of a sine that holds half the variance
     for _ in range(len(ys) // 2 + 1):
         terms = list(map(mul, terms, turns))
         heights.append(abs(sum(terms)))
@@ -104,9 +115,9 @@ def _sine(times: Sequence[float], ys: list[float]) -> _Fit:
     cycles = (k + (after - before) / (2 * (2 * peak - before - after) or 1)) / 2  # the top of their parabola
     if cycles < _MIN_CYCLES:
         return _Fit(0.0, "cycling", [])
-    waves = [rect(1, tau * cycles * (t - times[0]) / span) for t in times]
-    cs, ss = _centered([wave.real for wave in waves]), _centered([wave.imag for wave in waves])
-    cc, sc, sq, cy, sy = _dot(cs, cs), _dot(ss, cs), _dot(ss, ss), _dot(cs, ys), _dot(ss, ys)
+    phases = [phase * cycles for phase in phases]
+    cs, ss = _centered(list(map(cos, phases))), _centered(list(map(sin, phases)))
+    cc, sc, sq, cy, sy = _squares(cs), _dot(ss, cs), _squares(ss), _dot(cs, ys), _dot(ss, ys)
     determinant = cc * sq - sc * sc or 1.0
     a, b = (cy * sq - sy * sc) / determinant, (sy * cc - cy * sc) / determinant
     return _Fit(a * cy + b * sy, "cycling", [a * c + b * s for c, s in zip(cs, ss, strict=True)], span / cycles)

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from planckd.core import words
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words, words_of
 from planckd.daemon import VERSION
@@ -66,8 +67,8 @@ def _drop_unwritable_output() -> None:
 
 
 def printable(text: str) -> str:
-    """Text from a file, an instrument or a broker, with nothing left in it that a terminal would obey."""
-    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
+    """Of any number of lines."""
+    return "\n".join(map(words.printable, text.split("\n")))
 
 
 @click.group(

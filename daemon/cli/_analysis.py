@@ -64,7 +64,7 @@ def _write(analysis: Analysis) -> None:
         "time_columns": log.time_columns,
         "unit": log.unit,
         "resolution": analysis.resolution,
-        "skipped": log.skipped,
+        "skipped": log.scan.skipped,
         "notes": [note.en for note in analysis.notes()],
         **_uniformity(analysis.latest[-1].uniformity if analysis.latest else None),
         "plateaus": [_plateau(analysis, each) for each in analysis.plateaus],

@@ -15,7 +15,8 @@ import click
 from planckd.adapters.files.documents import convert, under
 from planckd.adapters.logs.analysis import Analysis, Question
 from planckd.adapters.logs.options import Options
-from planckd.adapters.logs.reader import Entry, Log, open_log
+from planckd.adapters.logs.reader import Log, open_log
+from planckd.adapters.logs.scan import Block
 from planckd.adapters.logs.stamps import ORDERS
 from planckd.adapters.logs.times import SECONDS
 from planckd.adapters.logs.units import OHMS, TEMPERATURES, VOLTS
@@ -164,7 +165,7 @@ def analyze(path: Path, **given: Any) -> None:
             analyses = [spools.enter_context(closing(Analysis(log(each), question, five))) for each in columns]
             long = path.stat().st_size > (_LONG if analyses[0].log.table.separator else _LONG / 10)
             for each in analyses:
-                each.run(_with_progress if long and sys.stderr.isatty() else Log.entries)
+                each.run(_with_progress if long and sys.stderr.isatty() else Log.blocks)
         if given["json"]:
             print_json(analyses)
         for count, each in enumerate(() if given["json"] else analyses):
@@ -241,16 +242,15 @@ def _columns(columns: tuple[str, ...], pairs: tuple[str, ...]) -> tuple[list[str
     return [columns[0] if columns else names["center"]], {position: names[position] for position in POSITIONS}
 
 
-def _with_progress(log: Log) -> Iterator[Entry]:
+def _with_progress(log: Log) -> Iterator[Block]:
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(say(Words("Reading", "正在读取")), total=1)
-        for count, entry in enumerate(log.entries()):
-            if not count & 4095:
-                bar.update(task, completed=log.table.progress())
-            yield entry
+        for block in log.blocks():
+            bar.update(task, completed=log.table.progress())
+            yield block
 
 
 def _report(analyses: list[Analysis], name: str, form: str, lang: str) -> bytes:

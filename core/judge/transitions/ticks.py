@@ -23,10 +23,11 @@ def assess(source: Standing, window: Window, times: Iterable[float]) -> list[Eve
         result = _question(source, result)
         if result.reason == "controller-silent" and stability.is_steady(result, rules.stability):
             settling.vouch(rules.stability, at)
+        alerts = []
         if source.live:
             result = replace(result, emissivity=source.witnesses.optics_of(rules.channel).emissivity)
             result = source.baselines.measure(result, rules)
-        alerts = source.alerts.tick(result, rules, source.baselines)
+            alerts = source.alerts.tick(result, rules, source.baselines)
         if result.reason == "shifted":
             settling.since = None
             return [*events, *source.begin_again(at, "shifted"), *alerts]
@@ -37,7 +38,8 @@ def assess(source: Standing, window: Window, times: Iterable[float]) -> list[Eve
         elif _aimed_while_frozen(source):
             source.uniformity = uniformity.pending(at, "frozen")
             events.append(source.uniformity)
-        events += [source.verdict(at), *alerts]
+        if source.live:
+            events += [source.verdict(at), *alerts]
     return events
 
 

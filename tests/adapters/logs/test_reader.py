@@ -6,6 +6,7 @@ import pytest
 
 from planckd.adapters.logs.options import Options
 from planckd.adapters.logs.reader import open_log
+from planckd.adapters.logs.table import BLOCK
 from planckd.core.errors import InputError
 from planckd.core.readings import Fault
 
@@ -45,6 +46,28 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     return book
+
+
+@pytest.mark.parametrize("second", ["00.1", "00.2", "00.3", "00.4", "07.007"])
+def test_a_repeated_time_with_a_fraction_is_no_step_back(read, second):
+    cells = ["2024-08-05T10:59:00+08:00", *[f"2024-08-05T11:00:{second}+08:00"] * 2]
+    assert read(timed(cells)) == [(0, 80), *[(round(60 + float(second), 6), 80)] * 2]
+
+
+@pytest.mark.parametrize("line", range(BLOCK - 1, BLOCK + 4))
+def test_what_one_row_means_for_the_next_holds_between_blocks(read, line):
+    def log(*rows):
+        return "time,temp,note\n" + "".join(f"{at},80.12,\n" for at in range(2, line)) + "".join(rows)
+
+    assert read(log(f"{line},999.9,\n"))[-1][1] is Fault.OVER_RANGE
+    assert read(log(f"{line},998.0,\n", f"{line + 1},999.9,\n"))[-1][1] == 999.9
+    assert len(read(log(f"{line},8"))) == len(read(log(f'{line},"8'))) == len(read(log(f'{line},"\n8'))) == line - 2
+    with pytest.raises(InputError, match=f"line {line}: time steps back by 1 s from line {line - 1};"):
+        read(log(f"{line - 2},80.12,\n"))
+    with pytest.raises(InputError, match=f"line {line}: there is a value but no time"):
+        read(log(",80.12,\n", f"{line},80.12,\n"))
+    with pytest.raises(InputError, match=f"line {line + 2}: time steps back by 1 s from line {line};"):
+        read(log(f'{line},80.12,"two\nlines"\n', f"{line - 1},80.12,\n"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030"])
