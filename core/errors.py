@@ -4,10 +4,7 @@ from planckd.core.words import words_of
 
 
 class WordedError(Exception):
-    """Takes `Words`, or plain text. In an f-string it behaves as `Words` do."""
-
-    def __format__(self, spec: str) -> str:
-        return format(words_of(self), spec)
+    """Takes `Words`, or plain text, which then stands for its Chinese too."""
 
     @property
     def zh(self) -> str:

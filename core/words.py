@@ -1,8 +1,8 @@
 """What planckd says to people, in both of its languages.
 
-In an f-string, `Words` and errors give their English, or with the format `zh` their Chinese, so messages nest:
+In an f-string, `Words` and errors give their English. Their Chinese is `.zh`, which mypy checks. So messages nest:
 
-    Words(f"{path}: {error}", f"{path}：{error:zh}")
+    Words(f"{path}: {error}", f"{path}：{error.zh}")
 """
 
 from collections.abc import Iterable
@@ -18,9 +18,6 @@ class Words(Struct, frozen=True):
 
     def __str__(self) -> str:
         return self.en
-
-    def __format__(self, spec: str) -> str:
-        return self.zh if spec == "zh" else format(self.en, "" if spec == "en" else spec)
 
     def text(self, lang: str) -> str:
         return self.zh if lang == "zh" else self.en

@@ -86,7 +86,7 @@ def test_a_missing_translation_is_found(code, lone):
 
 def test_errors_nest_in_both_languages_and_still_take_plain_text():
     inner, plain = OperationError(Words("it is busy", "被占用")), InputError("text")
-    outer = InputError(Words(f"port: {inner}, {plain}", f"端口：{inner:zh}，{plain:zh}"))
+    outer = InputError(Words(f"port: {inner}, {plain}", f"端口：{inner.zh}，{plain.zh}"))
     assert (str(outer), words_of(outer).zh) == ("port: it is busy, text", "端口：被占用，text")
     assert (str(plain), plain.args, isinstance(plain, ValueError)) == ("text", ("text",), True)
 

@@ -64,7 +64,7 @@ class Particulars:
             advice = suggest(name, self.file.standards)
             en, zh = (
                 f"{name!r:.100} is not in the lab's register; {advice}",
-                f"标准器台账中没有 {name!r:.100}；{advice:zh}",
+                f"标准器台账中没有 {name!r:.100}；{advice.zh}",
             )
             raise UnregisteredError(under(f"standards[{number}]", Words(en, zh)))
         return _stated(standard, standard.__struct_fields__)
@@ -87,7 +87,7 @@ def lab_of(config: Config) -> LabFile:
     for quantity, channel in file.lab.room.items() if file.lab else ():
         if channel not in channels:
             advice = suggest(channel, channels)
-            problem = Words(f"unknown channel {channel!r:.100}; {advice}", f"未知的通道 {channel!r:.100}；{advice:zh}")
+            problem = Words(f"unknown channel {channel!r:.100}; {advice}", f"未知的通道 {channel!r:.100}；{advice.zh}")
             raise InputError(under(path, under(f"lab.room.{quantity}", problem)))
     return file
 

@@ -255,7 +255,7 @@ def test_a_setpoint_is_not_written_past_its_deadline(fluke, delay):
         slow.append(True)
     bench.run(2)
     assert "expired" in str(write.exception())
-    assert f"{write.exception():zh}" == "bb：命令已过期，未执行"
+    assert write.exception().zh == "bb：命令已过期，未执行"
     assert "may or may not" not in str(write.exception())
     bench.poller.set_setpoint("bb", 70)
     bench.run(2)
