@@ -85,6 +85,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 def _decimal_commas(numbers: str) -> Words | None:
     """[39,7, 39,8] is sound TOML, but for four numbers that nobody meant. [30,40, 50,60] is in order, and so meant."""
     groups = re.split(r",\s+", numbers[1:-1].strip().rstrip(","))
+    if len(groups) == 1 and _zigzags(groups[0]):
+        groups = re.findall("[^,]+,[^,]+", groups[0])
     if len(groups) > 1 and all(re.fullmatch(r"[-+]?\d{1,6}(,\d{1,6})?", each) for each in groups):
         read = [int(number) for each in groups for number in each.split(",")]
         if len(read) > len(groups) and read not in (sorted(read), sorted(read, reverse=True)):
@@ -95,6 +97,15 @@ def _decimal_commas(numbers: str) -> Words | None:
                 f"{typed} 会被读作 {len(read)} 个整数；小数点须用“.”，如 {mend}，或在每个逗号后加空格",
             )
     return None
+
+
+def _zigzags(text: str) -> bool:
+    """As [39,7,39,8] does: every other number is nearly the same, and those between, of one or two digits, are not."""
+    if not re.fullmatch(r"([-+]?\d{1,6},\d\d?,)+", text + ","):
+        return False
+    numbers = list(map(int, text.split(",")))
+    wholes, parts = numbers[::2], numbers[1::2]
+    return max(wholes) - min(wholes) <= 2 and any(abs(part - wholes[0]) > 5 for part in parts)
 
 
 def _explain(text: str, error: str) -> Words:

@@ -4,7 +4,7 @@ import heapq
 import math
 import tempfile
 from array import array
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ from planckd.core.words import Words, at_line
 
 MAX_SPAN = 100 * 365.25 * 86400  # much further, and a float can no longer tell ticks apart
 _UNSETTLED = 3  # windows; a shorter time between plateaus is an ordinary change of setpoint
+_ROOM = 15, 28  # °C
 _BATCH = 32  # windows spooled at a time
 _IN_MEMORY = 1 << 20  # bytes; a month of windows needn't fit
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(list[Judged]).decode
@@ -66,7 +67,8 @@ class Analysis:
         stretches = list(plateaus.find(each.stability for each in self.windows()))
         windows, done = self.windows(), 0
         for stretch in stretches:
-            self.plateaus.append(plateaus.summarise(islice(windows, stretch.start - done, stretch.stop - done)))
+            if plateau := plateaus.summarise(islice(windows, stretch.start - done, stretch.stop - done)):
+                self.plateaus.append(plateau)
             done = stretch.stop
 
     def _resolutions(self) -> tuple[float | None, float | None]:
@@ -153,11 +155,17 @@ class Analysis:
         self._spool.seek(0)
         return chain(chain.from_iterable(map(_decode, map(self._spool.read, self._batches))), self._unspooled)
 
-    def readings(self) -> Iterator[tuple[float, float]]:
-        """The good ones, if they were kept."""
+    def readings(self, start: float = 0, end: float = math.inf) -> Iterator[tuple[float, float]]:
+        """The good ones, if they were kept. One pass at a time."""
         self._readings.seek(0)
         while block := array("d", self._readings.read(1 << 16)):
-            yield from zip(block[::2], block[1::2], strict=True)
+            times, values = block[::2], block[1::2]
+            inside = slice(bisect_left(times, start), bisect_right(times, end))
+            yield from zip(times[inside], values[inside], strict=True)
+
+    def near_room(self, plateau: Plateau) -> bool:
+        """A source that is off is steady too, and a log holds no setpoint to tell it by."""
+        return self.question.setpoint is None and _ROOM[0] <= plateau.mean <= _ROOM[1]
 
     @property
     def origin(self) -> Origin | None:

@@ -47,14 +47,11 @@ class Listed(NamedTuple):
 
 def text_of(path: Path, sheet: str | None = None) -> str:
     """A file's list, as it would be pasted."""
-    from planckd.adapters.logs.workbook import Workbook
+    from planckd.adapters.logs.workbook import Workbook, is_workbook
 
     try:
         with path.open("rb") as file:
-            if (magic := file.read(4)) == b"\xd0\xcf\x11\xe0":
-                en = "is an old .xls or an encrypted workbook; save it as xlsx or CSV"
-                raise InputError(Words(en, "是旧式 .xls 或加密的工作簿，请另存为 xlsx 或 CSV"))
-            if magic == b"PK\x03\x04":
+            if is_workbook(file):
                 text, rows = io.StringIO(), Workbook(file, Options(sheet=sheet)).rows()
                 # Formatting can leave any number of empty rows and cells behind.
                 csv.writer(text, "excel-tab").writerows(

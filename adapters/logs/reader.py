@@ -21,7 +21,7 @@ from planckd.adapters.logs.times import Clock, choose_clock
 from planckd.adapters.logs.units import is_temperature
 from planckd.adapters.logs.values import CODES, Values, check_unit, decimal_mark, number
 from planckd.adapters.logs.words import quote
-from planckd.adapters.logs.workbook import Workbook
+from planckd.adapters.logs.workbook import Workbook, is_workbook
 from planckd.core.errors import InputError
 from planckd.core.maths.conversions import Pt100
 from planckd.core.readings import Fault
@@ -38,13 +38,9 @@ def open_log(path: Path, options: Options) -> Iterator["Log"]:
                 Words("is not a file; a log from a pipe must be saved first", "不是文件；来自管道的日志须先保存")
             )
         with path.open("rb") as file:
-            magic = file.read(4)
-            if magic == b"\xd0\xcf\x11\xe0":
-                en = "is an old .xls or an encrypted workbook; save it as xlsx or CSV"
-                raise InputError(Words(en, "是旧式 .xls 或加密的工作簿，请另存为 xlsx 或 CSV"))
-            if magic.startswith(b"\x1f\x8b"):
+            if file.peek().startswith(b"\x1f\x8b"):
                 raise InputError(Words("is compressed; unpack it first", "是压缩文件，请先解压"))
-            yield Log(Workbook(file, options) if magic == b"PK\x03\x04" else _text(path, options), options)
+            yield Log(Workbook(file, options) if is_workbook(file) else _text(path, options), options)
     except InputError as error:
         raise error if str(error).startswith(f"{name}: ") else InputError(under(name, error)) from None
     except OSError as error:

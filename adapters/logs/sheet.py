@@ -1,6 +1,9 @@
 """A worksheet's rows in constant memory. This is the only use of openpyxl's internals, hence its upper version bound.
 
-`iter_rows` keeps every row's emptied XML element, and its height if it has one: 100 to 700 bytes a row.
+The public `iter_rows` keeps every row's emptied XML element, and its attributes if it has a height. Over 200,000 rows,
+openpyxl 3.1.5 grew by 17 MiB with bare rows, 110 MiB with a height on each, and 162 MiB with six attributes on each,
+while this grew by none and was no slower. A full sheet has five times the rows, and `--point` reads it six times at
+once, which a Pi can't hold beside the daemon.
 """
 
 from collections.abc import Iterator

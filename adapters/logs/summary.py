@@ -17,6 +17,7 @@ _CAUSES = {
     "drifting": Words("drifting", "持续漂移"),
     "step": Words("a step", "阶跃"),
 }
+_NEAR_ROOM = Words("Near room temperature: check that the source was on.", "接近室温，请确认辐射源当时已开启。")
 _NOTHING = Words("", "")
 
 
@@ -86,7 +87,10 @@ def plateau_table(analysis: Analysis) -> list[list[Words]]:
     for each in analysis.plateaus:
         figures = [each.mean, each.worst.value, *([each.uniformity.value] if each.uniformity else []), each.worst.limit]
         cells = [analysis.time(each.start), analysis.time(each.end), *map(figure, figures)]
-        rows.append([*map(words_of, cells), verdict_words(each.verdict), remark(each)])
+        said = remark(each)
+        if each.verdict == "pass" and analysis.near_room(each):
+            said = _NEAR_ROOM.then(said if said.en else None)
+        rows.append([*map(words_of, cells), verdict_words(each.verdict), said])
     return rows
 
 

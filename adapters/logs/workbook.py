@@ -23,6 +23,13 @@ MAX_RESIDENT = 64 << 20  # shared strings and styles are loaded whole
 MAX_RATIO = 100  # a log packs about 10 to 1
 
 
+def is_workbook(file: BinaryIO) -> bool:
+    if (magic := file.read(4)) == b"\xd0\xcf\x11\xe0":
+        en = "is an old .xls or an encrypted workbook; save it as xlsx or CSV"
+        raise InputError(Words(en, "是旧式 .xls 或加密的工作簿，请另存为 xlsx 或 CSV"))
+    return magic == b"PK\x03\x04"
+
+
 class Workbook:
     separator: str | None = None
     unended: int | None = None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from statistics import median
 
 from markupsafe import Markup
@@ -27,7 +27,7 @@ def render_log(analyses: Sequence[Analysis], name: str, lang: Language) -> str:
             "facts": summary.facts(each),
             "table": summary.plateau_table(each),
             "trace": _trace(each.readings(), 0, each.duration, each.time(0), lang, 640),
-            "details": [_detail(each, plateau, readings, lang) for plateau, readings in _readings_of(each)],
+            "details": [_detail(each, plateau, lang) for plateau in each.plateaus[:MAX_PLOTTED]],
             "more": max(len(each.plateaus) - MAX_PLOTTED, 0),
         }
         for each in analyses
@@ -47,22 +47,12 @@ def allan_curve(readings: _Points) -> _Points:
     return [(spacing * 2**k, allan_deviation(values, 2**k)) for k in range((len(values) // 4).bit_length())]
 
 
-def _readings_of(analysis: Analysis) -> Iterable[tuple[Plateau, _Points]]:
-    for plateau in analysis.plateaus[:MAX_PLOTTED]:
-        readings: _Points = []
-        for reading in analysis.readings():
-            if reading[0] > plateau.end or len(readings) == _MAX_READINGS:
-                break
-            if reading[0] >= plateau.start:
-                readings.append(reading)
-        yield plateau, readings
-
-
-def _detail(analysis: Analysis, plateau: Plateau, readings: _Points, lang: Language) -> dict[str, object]:
+def _detail(analysis: Analysis, plateau: Plateau, lang: Language) -> dict[str, object]:
+    readings = list(islice(analysis.readings(plateau.start, plateau.end), _MAX_READINGS))
     curve = [(tau, sigma) for tau, sigma in allan_curve(readings) if tau and sigma > 1e-9]
     across, up = Words("Averaging time τ / s", "平均时间 τ / s"), Words("Allan deviation / °C", "阿伦偏差 / °C")
     allan = Series([tau for tau, _ in curve], [sigma for _, sigma in curve], line=True)
-    inside = (each for each in analysis.readings() if plateau.start <= each[0] <= plateau.end)
+    inside = analysis.readings(plateau.start, plateau.end)
     return {
         "mean": summary.figure(plateau.mean),
         "message": plateau.worst.words,

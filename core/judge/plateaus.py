@@ -126,8 +126,8 @@ def find(windows: Iterable[Stability]) -> Iterator[range]:
         yield here.bounds()
 
 
-def summarise(windows: Iterable[Judged]) -> Plateau:
-    """One failing window fails the plateau. It is pending if more windows are pending than pass."""
+def summarise(windows: Iterable[Judged]) -> Plateau | None:
+    """One failing window fails the plateau. It is pending if more windows are pending than pass. A pause is none."""
     verdicts, five, causes = Counter[str](), Counter[str](), Counter[str | None]()
     worst: dict[str, Stability] = {}
     worst_five: dict[str, Uniformity] = {}
@@ -143,6 +143,8 @@ def summarise(windows: Iterable[Judged]) -> Plateau:
         if points:
             five[points.verdict] += 1
             worst_five[points.verdict] = max(worst_five.get(points.verdict, points), points, key=_size)
+    if not count:
+        return None
     return Plateau(
         start=start,
         end=end,

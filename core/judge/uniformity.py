@@ -27,18 +27,6 @@ def unmeasured(at: float) -> Uniformity:
     return pending(at, "not-measured")
 
 
-def filling(at: float) -> Uniformity:
-    return pending(at, "filling")
-
-
-def measuring(at: float) -> Uniformity:
-    return pending(at, "aiming")
-
-
-def aborted(at: float, message: Words) -> Uniformity:
-    return pending(at, "aborted", message)
-
-
 def lapsed(at: float) -> Uniformity:
     return pending(at, "lapsed")
 

@@ -83,6 +83,7 @@ def _plateau(analysis: Analysis, plateau: Plateau) -> dict[str, Any]:
         "end": round(plateau.end, 6),
         "from": analysis.time(plateau.start),
         "to": analysis.time(plateau.end),
+        "near_room": analysis.near_room(plateau),
         **{name: getattr(plateau, name) for name in ("mean", "verdict", "verdicts", "cause")},
         **{name: getattr(plateau.worst, name) for name in ("value", "limit", "reason", "range", "cautions", "noise")},
         **_uniformity(plateau.uniformity),

@@ -24,7 +24,7 @@ def start_run(source: Standing, now: float) -> list[Event]:
         refusal = Words("A uniformity run can start only while stability passes.", "稳定度合格时才能开始五点测量。")
         raise OperationError(refusal.then(source.stability.words))
     source.aim.run = run = AimedRun(source.rules, now)
-    return [*source.give_up_window(now, "aiming", uniformity.measuring(now)), run.step]
+    return [*source.give_up_window(now, "aiming", uniformity.pending(now, "aiming")), run.step]
 
 
 def confirm(source: Standing, now: float, position: Position | None) -> list[Event]:
@@ -65,7 +65,7 @@ def _never_moved(source: Standing, run: AimedRun) -> bool:
 def abort_run(source: Standing, now: float, why: Words) -> list[Event]:
     message = Words(f"The run was aborted: {why.en.rstrip('.')}.", f"五点测量已中止：{why.zh.rstrip('。.')}。")
     aborted = source.aim.abort(now, message)
-    return source.give_up_window(now, source.resuming(now), uniformity.aborted(now, message)) + aborted
+    return source.give_up_window(now, source.resuming(now), uniformity.pending(now, "aborted", message)) + aborted
 
 
 def turn_away(source: Standing, now: float) -> list[Event]:

@@ -62,7 +62,7 @@ def _question(source: Standing, result: Stability) -> Stability:
 def _five_points(source: Standing, at: float, *, first: bool) -> Uniformity:
     if first:
         source.points = uniformity.FixedPoints()
-        return uniformity.filling(at)
+        return uniformity.pending(at, "filling")
     rules, setpoint = source.rules.stability, source.settling.setpoint
     result = source.points.close(at, source.rules, setpoint, source.points_resolution)
     if result.verdict == "pending":

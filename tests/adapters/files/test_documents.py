@@ -71,6 +71,8 @@ def test_a_typing_mistake_is_shown_with_its_mend(load, line, mend):
     ("text", "message"),
     [
         ("a = 1\nreadings = [39,7, 39,8]", r"line 2: .* as in \[39.7, 39.8\]"),
+        ("readings = [39,7,39,8]", r"reads as 4 whole numbers.* as in \[39.7, 39.8\]"),
+        ("readings = [-10,15,-9,95,-10,1]", r"as in \[-10.15, -9.95, -10.1\]"),
         ("readings = [\n  39,7,\n  40,\n  39,85,\n]", r"as in \[39.7, 40, 39.85\]"),
         ('stability = { window = "5min" }\nstability.limit = 0.05', r"line 2.*stability = \{ …, limit = … \}"),
         ("a = 1\na = 2", "line 2.*already given above"),
@@ -83,6 +85,13 @@ def test_a_typing_mistake_is_shown_with_its_mend(load, line, mend):
 def test_other_mistakes_are_named(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(
+    "numbers", [[39, 7], [40, 41, 40, 39], [30, 40, 50, 60], [50, 100, 50, 100], [30, 60, 90, 60], [10, 0, 10, -5]]
+)
+def test_whole_numbers_need_no_spaces(load, numbers):
+    assert load(f"a = {numbers}".replace(", ", ",")) == {"a": numbers}
 
 
 def test_what_only_looks_like_a_mistake_is_taken(load):

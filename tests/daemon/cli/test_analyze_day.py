@@ -103,6 +103,20 @@ def test_a_passing_plateau_says_how_much_of_it_could_not_be_judged(day):
     assert "windows couldn't be judged" in run(path)
 
 
+def test_a_pause_in_a_ramp_is_no_plateau(tmp_path):
+    times = [t for t in range(0, 4800, 5) if not 840 < t < 3600]
+    rows = (f"{t},{20 + (min(t, 720) + max(t - 3720, 0)) / 6 + t % 3 / 100:.2f}\n" for t in times)
+    (tmp_path / "log.csv").write_text("time s,temp\n" + "".join(rows))
+    assert plateaus(tmp_path / "log.csv") == []
+
+
+def test_a_plateau_at_room_temperature_may_be_a_source_that_is_off(day):
+    path = day([23, 30], cooling=0)
+    assert [each["near_room"] for each in run(path, "--json")["plateaus"]] == [True, False]
+    assert run(path).count("check that the source was on") == 1
+    assert "was on" not in run(path, "--setpoint", "23")
+
+
 def test_a_failure_at_the_end_of_the_log_is_no_departure(day):
     path = day([60], cooling=0, trouble=lambda t, goal: 0.2 * (t > 3300))
     assert [verdict for _, verdict, _ in plateaus(path)] == ["fail"]
