@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import click
@@ -12,7 +13,7 @@ from rich.cells import cell_len
 from planckd.adapters.logs import summary
 from planckd.adapters.logs.analysis import Analysis, elapsed
 from planckd.core.events import Uniformity
-from planckd.core.judge.plateaus import Plateau
+from planckd.core.judge.plateaus import Judged, Plateau
 from planckd.core.words import Words
 from planckd.daemon.cli._language import say
 
@@ -70,11 +71,16 @@ def _write(analysis: Analysis) -> None:
         "plateaus": [_plateau(analysis, each) for each in analysis.plateaus],
     }
     sys.stdout.write(json.dumps(fields)[:-1] + ', "windows": [')
-    for count, each in enumerate(analysis.windows()):
-        at, figures = round(each.stability.at, 6), {name: getattr(each.stability, name) for name in _FIGURES}
-        row = {"elapsed": int(at) if at.is_integer() else at, **figures, **_uniformity(each.uniformity)}
-        sys.stdout.write(f"{',' if count else ''}\n{msgspec.json.encode(row).decode()}")
+    rows = (f"{',' if count else ''}\n{_window(each)}" for count, each in enumerate(analysis.windows()))
+    while text := "".join(islice(rows, 100)):  # the output may be unbuffered
+        sys.stdout.write(text)
     sys.stdout.write("]")
+
+
+def _window(judged: Judged) -> str:
+    at, figures = round(judged.stability.at, 6), {name: getattr(judged.stability, name) for name in _FIGURES}
+    row = {"elapsed": int(at) if at.is_integer() else at, **figures, **_uniformity(judged.uniformity)}
+    return msgspec.json.encode(row).decode()
 
 
 def _plateau(analysis: Analysis, plateau: Plateau) -> dict[str, Any]:

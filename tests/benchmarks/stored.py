@@ -1,6 +1,7 @@
 """Work on much data: a day's backlog, a month's journal, a long log."""
 
 import csv
+import math
 import os
 import random
 import select
@@ -137,18 +138,31 @@ def _timed(*arguments):
     return time.monotonic() - began, peak, lines
 
 
+def _steady(second):
+    return 80
+
+
+def _ramps(second):
+    """Two hours at each of five setpoints, reached with a lag of 5 min. Three windows in ten fail."""
+    step, since = divmod(second, 2 * HOUR)
+    before, setpoint = (30 + 40 * (each % 5) for each in (step - 1, step))
+    return setpoint + (before - setpoint) * math.exp(-since / 300)
+
+
 def analyze(seconds):
     """A CSV log with ISO times, one row a second."""
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (100_000, 1_000_000):
+        for rows, level in (100_000, _steady), (1_000_000, _steady), (1_000_000, _ramps):
             log = Path(folder) / "log.csv"
             with log.open("w") as file:
                 file.write("time,temperature\n")
                 for second in range(1_700_000_000, 1_700_000_000 + rows):
-                    file.write(f"{rfc3339(second * NS)[:19]},{80 + _noise.randint(-3, 3) / 100:.2f}\n")
+                    value = level(second) + _noise.randint(-3, 3) / 100
+                    file.write(f"{rfc3339(second * NS)[:19]},{value:.2f}\n")
             took, peak, _ = _timed("analyze", log, "--column", "temperature", "--json")
             began = time.monotonic()
             with log.open() as file:
                 sum(float(row[1]) for row in islice(csv.reader(file), 1, None))
             bare = time.monotonic() - began
-            yield f"{rows:,} rows: {took:.1f} s, {took / bare:.1f} × a bare csv.reader and float loop, {peak:.0f} MiB"
+            ratio = f"{took / bare:.1f} × a bare csv.reader and float loop"
+            yield f"{rows:,} rows, {level.__name__[1:]}: {took:.1f} s, {ratio}, {peak:.0f} MiB"
