@@ -109,8 +109,8 @@ STABILITY_REASONS = {
         "读数未跟随设定值变化。请检查仪器及其瞄准；若均正常，请再次改变设定值以证实读数能够跟随。",
     ),
     "not-a-temperature": Words(
-        "The channel is in volts, ohms or per cent; name another, or convert it.",
-        "该通道的单位是 V、Ω 或 %，请改用其他通道或添加换算。",
+        "The channel is in another unit, such as volts, ohms or per cent; name another, or convert it.",
+        "该通道的单位不是温度单位（如 V、Ω 或 %），请改用其他通道或添加换算。",
     ),
     "peak-hold": Words(
         "The pyrometer holds a peak, which hides any fluctuation. Switch its hold off.",

@@ -30,7 +30,8 @@ from planckd.daemon.polling.instruments import Instruments
 from planckd.daemon.polling.poller import InstrumentStatus
 from planckd.daemon.procedures.runner import Procedures
 from planckd.daemon.publishing.alerts import Alerts
-from planckd.daemon.publishing.discovery import Discovery, unit_of
+from planckd.daemon.publishing.description import equipment
+from planckd.daemon.publishing.discovery import Discovery
 from planckd.daemon.publishing.notifications import Notifications
 from planckd.daemon.publishing.recorder import Recorder
 from planckd.daemon.publishing.storage import Cursors, Storage
@@ -60,6 +61,7 @@ class Engine:
         self._next_config: Config | None = None  # it waits while the runs that it stopped are made safe
         self._lost = 0
         self._alerts_told: list[str] = []
+        self._equipment: dict[str, object] = {}
         self._commit_at = self._check_at = self._status_at = self.now()
 
         self.journal = journal = Journal(Path(config.bench.data_dir), self.now)
@@ -171,6 +173,7 @@ class Engine:
         self.bench.configure(config)
         self.storage.configure(config, self._patience)
         self.summary.configure(config)
+        self._equipment = equipment(config)
         self._tell_status()
 
     def _wait(self) -> None:
@@ -185,9 +188,10 @@ class Engine:
     def _take(self) -> float:
         """Handles what is in the inbox. Returns a time up to which nothing is left in it."""
         now = self.now()
-        with self.uplink.together():
-            for item in self._inbox.take():
-                self._handle(item)
+        if self._inbox:
+            with self.uplink.together():
+                for item in self._inbox.take():
+                    self._handle(item)
         return now
 
     def _handle(self, item: Reading | InstrumentStatus | Callable[[], None]) -> None:
@@ -238,9 +242,8 @@ class Engine:
     def _follow_clock(self) -> None:
         if step := self.timeline.follow():
             log.warning("the wall clock stepped; polls and windows are unaffected", seconds=round(step, 3))
-            self.bench.sources.save(
-                everything=True
-            )  # a checkpoint holds the offset by which later readings are replayed
+            # A checkpoint holds the offset by which later readings are replayed.
+            self.bench.sources.save(everything=True)
             self.recorder.audit("clock-stepped", seconds=round(step, 6))
             self.recorder.restate_passes()
 
@@ -262,16 +265,7 @@ class Engine:
             "influxdb": self.storage.influx_status(),
             "notify": self.notifications.status(),
             "skipped": self.bench.instruments.skipped,
-            "instruments": list(self.config.instruments),
-            "units": {
-                name: {channel: unit_of(each, channel) for channel in each.published_channels()}
-                for name, each in self.config.instruments.items()
-            },
-            "controlled": [name for name, each in self.config.instruments.items() if each.control],
-            "sources": {
-                name: {"channel": rules.channel, "controller": rules.controller}
-                for name, rules in self.config.sources.items()
-            },
+            **self._equipment,
         }
         self.recorder.tell("status", status, retain=True)
 

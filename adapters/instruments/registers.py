@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from planckd.adapters.instruments.settings import check_range
-from planckd.adapters.instruments.units import TO_CELSIUS
+from planckd.adapters.instruments.units import OTHER_UNITS, TO_CELSIUS
 from planckd.core.readings import Fault
 from planckd.core.rules import Positive, Table
 from planckd.core.words import Words
@@ -18,8 +18,6 @@ from planckd.core.words import Words
 _FORMATS = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
 _FLOAT32 = struct.Struct(">f")
 _DEGREES = re.compile(r"(?:°|deg ?)?([cfk])|(c)elsius|(f)ahrenheit|(k)elvin", re.IGNORECASE)
-# A closed list, so that a misspelt °F can't pass unconverted.
-_OTHER_UNITS = ("none", "%", "%RH", "V", "mV", "A", "mA", "W", "ohm", "Pa", "hPa", "kPa", "mm", "s")
 
 
 class Channel(Table, kw_only=True):
@@ -66,9 +64,9 @@ class Channel(Table, kw_only=True):
     def standard_unit(self) -> str:
         if match := _DEGREES.fullmatch(self.unit.replace("℃", "C").replace("℉", "F")):
             return match[match.lastindex or 1].upper()
-        if self.unit not in _OTHER_UNITS:
-            en = f"unit {self.unit!r} is none of C, F, K, {', '.join(_OTHER_UNITS)}"
-            raise ValueError(Words(en, f"单位 {self.unit!r} 不是 C、F、K、{'、'.join(_OTHER_UNITS)} 之一"))
+        if self.unit not in OTHER_UNITS:
+            en = f"unit {self.unit!r} is none of C, F, K, {', '.join(OTHER_UNITS)}"
+            raise ValueError(Words(en, f"单位 {self.unit!r} 不是 C、F、K、{'、'.join(OTHER_UNITS)} 之一"))
         return self.unit
 
 

@@ -11,6 +11,8 @@ TO_CELSIUS = {
     "F": (Fraction(5, 9), Fraction(-160, 9)),
     "K": (Fraction(1), Fraction("-273.15")),
 }
+# A closed list, so that a misspelt °F can't pass unconverted.
+OTHER_UNITS = ("none", "%", "%RH", "V", "mV", "A", "mA", "W", "ohm", "Pa", "hPa", "kPa", "mm", "s")
 
 
 def to_celsius(value: float, unit: str) -> float:

@@ -22,7 +22,7 @@ from planckd.core.words import Words
 from planckd.daemon.bench.checkpoints import Checkpoints, instruments_digest
 from planckd.daemon.bench.prompts import aiming_progress
 from planckd.daemon.config import Config
-from planckd.daemon.config.conversions import is_no_temperature
+from planckd.daemon.config.units import is_no_temperature
 from planckd.daemon.polling.member import InstrumentStatus
 from planckd.daemon.publishing.alerts import Alerts
 from planckd.daemon.publishing.recorder import Note, Recorder, fields_of

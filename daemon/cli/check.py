@@ -17,7 +17,7 @@ from planckd.daemon.cli._language import say
 from planckd.daemon.cli._options import PATH, config_path
 from planckd.daemon.cli._plans import checked_plan
 from planckd.daemon.config import Config, check_files, load
-from planckd.daemon.config.conversions import is_no_temperature
+from planckd.daemon.config.units import is_no_temperature
 from planckd.daemon.polling.conversions import overdue
 from planckd.daemon.procedures.particulars import lab_of
 

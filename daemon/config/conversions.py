@@ -25,13 +25,6 @@ class _Compensated(Thermocouple, kw_only=True, tag="thermocouple"):
     basis: str
 
 
-def is_no_temperature(instruments: Mapping[str, Settings], channel: str) -> bool:
-    """A meter's volts or ohms that nothing converts, or a humidity."""
-    name, _, own = channel.partition(".")
-    unit = instruments[name].unit_of(own)
-    return unit == "%" or (unit in ("V", "Ω") and not instruments[name].steps_of(own))
-
-
 def junctions(instruments: Mapping[str, Settings], channel: str) -> list[str]:
     """The channel's cold junction, then that one's, and so on. Refuses any that can't serve."""
     chain = [channel]

@@ -13,7 +13,8 @@ from planckd.core.maths import conversions
 from planckd.core.maths.conversions import RAW, Step, junction_of
 from planckd.core.readings import Fault, Reading
 from planckd.core.words import Words
-from planckd.daemon.config.conversions import NOTICE, certificates, is_no_temperature, junctions, resolution_of
+from planckd.daemon.config.conversions import NOTICE, certificates, junctions, resolution_of
+from planckd.daemon.config.units import is_no_temperature
 
 _STALE_PERIODS = 3
 

@@ -2,20 +2,16 @@
 
 import msgspec
 
-from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.journal.writer import Journal
 from planckd.adapters.mqtt.homeassistant import Catalogue
 from planckd.adapters.mqtt.uplink import Uplink
 from planckd.core.codes import SOURCE_KINDS, alerts_about
-from planckd.core.maths.conversions import RAW, Pt100, Shunt, Thermocouple
 from planckd.daemon import VERSION
 from planckd.daemon.config import Config
 from planckd.daemon.config.conversions import certificates
+from planckd.daemon.config.units import unit_of
 
 STATE_KEY = "homeassistant-1"  # the topics that the broker may hold; the number is the version of the format
-_FIXED_UNITS = {"temperature": "°C", "setpoint": "°C", "x": "mm", "y": "mm"}
-_FIXED_UNITS |= {"current": "A", "set_current": "A", "voltage": "V"}
-_SPELLINGS = {"C": "°C", "F": "°C", "K": "°C", "ohm": "Ω", "%RH": "%", "none": None}
 
 
 class Discovery:
@@ -61,26 +57,3 @@ def describe(config: Config) -> dict[str, bytes]:
         kind, _, name = key.partition("/")
         catalogue.alerts(name, [kind])
     return catalogue.messages
-
-
-def unit_of(settings: Settings, channel: str) -> str | None:
-    """As published. None for a flag, and for a third party's channel that says nothing of its unit."""
-    read = channel if channel in settings.channel_names() else channel.removesuffix(RAW)
-    for step in settings.steps_of(read):
-        if isinstance(step, Thermocouple | Shunt | Pt100):
-            if read != channel:
-                return "Ω" if isinstance(step, Pt100) else step.unit
-            return "A" if isinstance(step, Shunt) else "°C"
-    if unit := settings.unit_of(read):
-        return unit
-    spec = getattr(settings, "channels", {}).get(read)
-    if spec is None:
-        return _FIXED_UNITS.get(read)
-    from planckd.adapters.instruments.registers import Channel
-
-    word = getattr(spec, "unit", None) or getattr(settings, "unit", None) or "C"
-    try:
-        word = Channel(register=0, unit=word).standard_unit()
-    except ValueError:  # a third party's own unit
-        return word
-    return _SPELLINGS.get(word, word)

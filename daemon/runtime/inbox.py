@@ -19,6 +19,9 @@ class Inbox(Generic[T]):
         self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
         weakref.finalize(self, os.close, self._bell).atexit = False  # a late thread may still ring it
 
+    def __len__(self) -> int:
+        return len(self._items)
+
     def put(self, item: T) -> None:
         self._items.append(item)
         if self._asleep:  # of a round of polls, only the first pays for a system call

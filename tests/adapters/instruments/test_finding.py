@@ -8,7 +8,7 @@ import pytest
 from planckd.adapters.instruments import driver_names, driver_type
 from planckd.adapters.transcripts import settings
 from planckd.core.errors import InputError
-from planckd.daemon.publishing.discovery import unit_of
+from planckd.daemon.config.units import unit_of
 
 
 @pytest.mark.parametrize("name", ["text", "yudian-family", "fluke_418x", "..ports", ""])

@@ -16,18 +16,31 @@ convert.tc = { type = "thermocouple", letter = "S", cold_junction = "dmm.prt" }
 driver = "fluke-1620a"
 port = "/dev/zero"
 period = "1s"
+[instruments.module]
+driver = "modbus"
+port = "tcp://127.0.0.1:1"
+channels.emf = { register = 0, scale = 0.001, unit = "mV" }
+channels.humidity = { register = 1, scale = 0.01, unit = "%RH" }
+channels.lamp = { register = 2, scale = 0.001, unit = "mV" }
+channels.kelvin = { register = 3, scale = 0.01, unit = "K" }
+channels.bare = { register = 4, scale = 0.01, unit = "none" }
+convert.lamp = { type = "shunt", ohms = 0.01, unit = "mV" }
 [sources.main]
 channel = "JUDGED"
 stability = { window = "10s", interval = "5s", settle = "0s" }
 """
 
 
-@pytest.mark.parametrize("channel", ["dmm.prt", "dmm.emf", "room.humidity", "room.temperature"])
+TEMPERATURES = ["room.temperature", "module.kelvin", "module.bare"]
+OTHERS = ["dmm.prt", "dmm.emf", "room.humidity", "module.emf", "module.humidity", "module.lamp"]
+
+
+@pytest.mark.parametrize("channel", TEMPERATURES + OTHERS)
 def test_only_a_temperature_can_pass(tmp_path, monkeypatch, channel):
     bench = SteppedBench(tmp_path, monkeypatch, TABLES.replace("JUDGED", channel))
     bench.step(15)
     last = bench.all("source/main/stability")[-1]
-    expected = ("pass", None) if channel == "room.temperature" else ("pending", "not-a-temperature")
+    expected = ("pass", None) if channel in TEMPERATURES else ("pending", "not-a-temperature")
     assert (last["verdict"], last["reason"]) == expected
 
 
