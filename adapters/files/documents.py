@@ -1,6 +1,5 @@
 """Reads TOML as people save it, and turns it into typed tables, naming the key of whatever is wrong."""
 
-import difflib
 import math
 import re
 import types
@@ -52,12 +51,19 @@ def load_toml(path: Path) -> dict[str, Any]:
 
 def suggest(word: str, known: Iterable[str]) -> Words:
     """The end of a sentence about an unknown name: the nearest match, or else the choices."""
-    names = {name.lower(): name for name in known}
-    if nearest := difflib.get_close_matches(word.lower()[:100], names, n=1):
-        return Words(f"did you mean {names[nearest[0]]!r}?", f"是否应为 {names[nearest[0]]!r}？")
+    names = list(dict.fromkeys(known))
+    if name := nearest(word, names):
+        return Words(f"did you mean {name!r}?", f"是否应为 {name!r}？")
     if not names:
         return Words("there is none", "没有可选项")
-    return Words(f"choose from {', '.join(names.values())}", f"可选：{'、'.join(names.values())}")
+    return Words(f"choose from {', '.join(names)}", f"可选：{'、'.join(names)}")
+
+
+def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    from difflib import get_close_matches
+
+    names = {name.lower(): name for name in known}
+    return next((names[each] for each in get_close_matches(word.lower()[:100], names, 1, likeness)), None)
 
 
 def under(where: object, problem: object) -> Words:

@@ -3,7 +3,6 @@
 import codecs
 import re
 from collections.abc import Callable
-from contextlib import suppress
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
@@ -26,17 +25,20 @@ def encoding_of(head: bytes, expected: Callable[[str], bool] | None = None) -> s
     even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
     if abs(even - odd) > len(head[:4096]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    possible = []
-    for name in _CANDIDATES:
-        with suppress(UnicodeError):
-            codecs.getincrementaldecoder(name)().decode(head)
-            possible.append(name)
-    if "utf-8" in possible:
+    if _may_be("utf-8", head):
         return "utf-8"
     for name in _CANDIDATES:  # a stray byte further down shouldn't hide a header
         if expected and expected(head.decode(name, "replace")):
             return name
     if re.search("°[CF]|[\u4e00-\u9fff]{3}", head[:4096].decode(errors="replace")):  # UTF-8, but for a stray byte
         return "utf-8"
-    likely = "gb18030" in possible and (_NOT_WESTERN.search(head) or _HANZI.search(head))
+    likely = _may_be("gb18030", head) and (_NOT_WESTERN.search(head) or _HANZI.search(head))
     return "gb18030" if likely or re.search(rb"[\xa1-\xfe]{4}", head) else "cp1252"
+
+
+def _may_be(encoding: str, head: bytes) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)
+    except UnicodeError:
+        return False
+    return True

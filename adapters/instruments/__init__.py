@@ -3,9 +3,9 @@
 The driver `some-name` is the module `some_name` here, which defines `DRIVER`.
 """
 
-from difflib import get_close_matches
 from inspect import isabstract
 
+from planckd.adapters.files.documents import nearest
 from planckd.adapters.instruments.driver import Driver
 from planckd.adapters.instruments.settings import Settings
 from planckd.adapters.plugins import Plugins
@@ -40,8 +40,8 @@ def driver_type(driver: str) -> type[Driver]:
         return found
     names = _DRIVERS.names()
     hint = Words("the", "")
-    if nearest := get_close_matches(driver.lower(), names, n=1, cutoff=0.5):
-        hint = Words(f"did you mean {nearest[0]!r}? The", f"是否应为 {nearest[0]!r}？")
+    if name := nearest(driver, names, 0.5):
+        hint = Words(f"did you mean {name!r}? The", f"是否应为 {name!r}？")
     raise InputError(
         Words(
             f"unknown driver {driver!r}; {hint} drivers are {', '.join(names)}",

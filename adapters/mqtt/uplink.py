@@ -31,10 +31,8 @@ _GRACE = 2  # seconds for subscribers to return to a restarted broker, before th
 _SOON = 0.02
 _MAX_UNACKNOWLEDGED = 5000
 _BULK = 4096  # bytes in the kernel. Fewer leave even for a frozen broker, whose own kernel takes them
-_UNSEEN, _SLOWEST = (
-    262_144,
-    8192,
-)  # bytes that buffers on the way may hold, and the bytes a second that they may leave at
+_UNSEEN = 262_144  # bytes that buffers on the way may hold
+_SLOWEST = 8192  # bytes a second that they may leave at
 
 
 class _Sent(NamedTuple):
@@ -113,10 +111,8 @@ class Uplink:
             return _SOON if self._dialler.busy else _RETRY, None
         if self._unread or connection.fileno() < 0:  # a publish may have found the connection dead
             return 0, None
-        full = connection.congested or len(self._sent) >= connection.in_flight
-        if full or self.ledger.gaps or self.adverts.unsent or self._replies:
+        if self._pressed(connection):
             return _SOON, connection.fileno()
-        # A few acknowledgements are cheaper to collect together than to wake for.
         return (_SOON, None) if self._sent else (math.inf, connection.fileno())
 
     def together(self) -> AbstractContextManager[None]:
@@ -153,6 +149,9 @@ class Uplink:
         if self._connection is None:
             self._connect(now)
             return
+        # A few acknowledgements are cheaper to collect together, and then don't hold up the round of polls either.
+        if self._sent and now < self._waiting_since + _SOON and not self._pressed(self._connection):
+            return
         try:
             self._unread = self._pump(self._connection, now)
         except BrokerError as error:
@@ -184,6 +183,12 @@ class Uplink:
             (connection.abort if self._sent else connection.close)()
             self._connection = None
         self._dialler.abandon()
+
+    def _pressed(self, connection: Connection) -> bool:
+        """Something waits for the broker's next word."""
+        full = connection.congested or len(self._sent) >= connection.in_flight
+        waiting = self._unread or self.ledger.gaps or self.adverts.unsent or self._replies
+        return full or bool(waiting) or connection.fileno() < 0
 
     def _has_room(self) -> bool:
         """For what can wait. It takes half the places in flight, so that a live message never queues behind it."""

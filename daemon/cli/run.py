@@ -15,7 +15,8 @@ def run(path: Path, trace: bool) -> None:
 
     SIGTERM or Ctrl-C stops it, and SIGHUP reloads the configuration.
     """
-    with hidden("rich", "greenlet"):  # structlog would load them, at a cost of 6 MiB, for features that aren't used
+    # structlog and shutil would load them, at a cost of 6.5 MiB, for features that the daemon doesn't use.
+    with hidden("rich", "greenlet", "colorama", "bz2", "lzma"):
         from planckd.daemon import service
         from planckd.daemon.runtime import logs
 

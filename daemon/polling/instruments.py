@@ -55,7 +55,8 @@ class Instruments:
 
     @property
     def skipped(self) -> dict[str, int]:
-        return {name: self.poller(name).skipped.get(name, 0) for name in self.settings}
+        counts = {name: count for poller, _ in self._ports.values() for name, count in poller.skipped.items()}
+        return {name: counts.get(name, 0) for name in self.settings}
 
     def configure(self, settings: Mapping[str, Settings]) -> list[Note]:
         """Starts, changes and stops pollers. An unchanged instrument misses no poll."""

@@ -2,13 +2,16 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
 import structlog
 
+from planckd.adapters.imports import hidden
 from planckd.adapters.influx.settings import InfluxSettings
+from planckd.adapters.journal.entries import Batch
 from planckd.adapters.journal.reader import JournalReader
 from planckd.adapters.journal.writer import Journal
 from planckd.adapters.mqtt.ledger import Ledger
@@ -81,14 +84,15 @@ class Storage:
             self._keep_cursors()
         self._influx, self._forwarder, self._influx_error = config.influxdb, None, None
         if config.influxdb:
-            from planckd.adapters.influx.forwarder import Forwarder
+            with hidden("brotli", "brotlicffi"):  # urllib3 would load it, but InfluxDB never answers in it
+                from planckd.adapters.influx.forwarder import Forwarder
 
             reader = JournalReader(self._journal.path)
             self._readers = [self._reader, reader]
             self._forwarder = forwarder = Forwarder(
                 config.influxdb,
                 config.bench.id,
-                read=lambda after, limit: None if self._uplink.may_be_a_twin else reader.after(after, limit),
+                read=partial(self._read_for_influx, reader),
                 position=self._cursors.influxdb,
                 rejected_file=self._rejected_file,
             )
@@ -239,6 +243,10 @@ class Storage:
         else:
             relief = Words("No refused lines are left in the data directory.", "数据目录中已没有被拒收的数据行。")
             yield "storage/influxdb-rejected", False, relief
+
+    def _read_for_influx(self, reader: JournalReader, after: int, limit: int) -> Batch | None:
+        """On the forwarder's thread."""
+        return None if after >= self._journal.committed or self._uplink.may_be_a_twin else reader.after(after, limit)
 
     def _influx_behind(self) -> bool:
         """A check may follow every commit at once, so the newest commit doesn't count."""
