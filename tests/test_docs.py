@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from planckd.core.readings import Fault
 from planckd.daemon.cli import main
+from planckd.daemon.commands.requests import REQUESTS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("README*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", ["reliability.md", "compatibility.md"])
@@ -27,13 +27,15 @@ def test_every_link_leads_somewhere(page):
     assert broken == []
 
 
-def test_every_command_and_fault_is_in_its_table():
-    commands, instruments = (
-        (ROOT / "docs" / "reference" / page).read_text() for page in ("commands.md", "instruments.md")
-    )
+def test_every_command_is_in_its_table():
+    commands = (ROOT / "docs/reference/commands.md").read_text()
     assert main.list_commands(None)
     assert [name for name in main.list_commands(None) if f"`planckd {name}" not in commands] == []
-    assert [fault for fault in Fault if f"`{fault}`" not in instruments] == []
+
+
+def test_every_mqtt_command_is_in_a_table():
+    tables = "".join((ROOT / "docs/reference" / page).read_text() for page in ("mqtt.md", "ledger.md"))
+    assert [name for name in REQUESTS if f"\n| `{name}` |" not in tables] == []
 
 
 def anchors(page):

@@ -11,25 +11,21 @@ from planckd.adapters.probe.plan import Options
 from planckd.adapters.probe.search import Search
 from planckd.core.readings import Fault
 from support.drivers import Rig
-from support.transcripts import SteppedLink, rtu, settings, stepped
+from support.transcripts import SteppedLink, outcome, rtu, settings, stepped
 
 FLOAT = {"temperature": {"register": 1080, "table": "input", "type": "float32"}}
 REQUEST, REPLY = bytes.fromhex("01 04 04 38 00 02 F1 36"), bytes.fromhex("01 04 04 42 A1 00 00 BE 1E")
 
 
-def outcome(driver):
+def later(driver):
     driver.link.time += 10
-    try:
-        values, faults = driver.poll()
-    except FaultError as error:
-        return error.fault
-    return (values | faults)["temperature"]
+    return outcome(driver)
 
 
 @pytest.mark.parametrize("noise", [b"", b"\0", b"\xff"])
 def test_an_echo_that_makes_a_sound_frame_with_a_stray_zero(noise):
-    assert outcome(stepped("modbus", lambda _: noise + REQUEST + b"\0" + REPLY, channels=FLOAT)) == 80.5
-    assert isinstance(outcome(stepped("modbus", lambda _: noise + REQUEST + b"\0", channels=FLOAT)), Fault)
+    assert later(stepped("modbus", lambda _: noise + REQUEST + b"\0" + REPLY, channels=FLOAT)) == 80.5
+    assert isinstance(later(stepped("modbus", lambda _: noise + REQUEST + b"\0", channels=FLOAT)), Fault)
 
 
 @pytest.mark.parametrize(("echo", "answers"), [(True, False), (True, True), (False, True)])
@@ -40,7 +36,7 @@ def test_a_reply_that_is_its_request_less_a_byte(echo, answers):
         return sent * echo + reply * answers
 
     unit = stepped("modbus", answer, address=4, channels={"temperature": {"register": 688, "type": "uint16"}})
-    assert outcome(unit) == (0xB000 if answers else Fault.TIMEOUT)
+    assert later(unit) == (0xB000 if answers else Fault.TIMEOUT)
 
 
 @pytest.mark.parametrize("echo", [False, True])
@@ -73,17 +69,17 @@ def careless(answer, skipped=0):
 
 
 def test_a_third_partys_driver_is_spared_the_echo():
-    assert outcome(careless(lambda sent: sent + b"\x01\x00")) == 25.6
+    assert later(careless(lambda sent: sent + b"\x01\x00")) == 25.6
     unplugged = careless(lambda sent: sent + b"\0")
-    assert [outcome(unplugged) for _ in range(9)] == [Fault.TIMEOUT] * 9
+    assert [later(unplugged) for _ in range(9)] == [Fault.TIMEOUT] * 9
 
 
 def test_a_driver_whose_protocol_repeats_the_request_gets_the_copy_but_never_alone():
     reply = b"\x01\x00"
     driver = careless(lambda sent: sent + reply, skipped=2)
-    assert [outcome(driver) for _ in range(6)] == [Fault.TIMEOUT] * 3 + [25.6] * 3
+    assert [later(driver) for _ in range(6)] == [Fault.TIMEOUT] * 3 + [25.6] * 3
     reply = b"\0\0"
-    assert outcome(driver) is Fault.TIMEOUT
+    assert later(driver) is Fault.TIMEOUT
 
 
 def test_on_a_real_port():

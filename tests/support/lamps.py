@@ -11,7 +11,7 @@ from itertools import pairwise
 from planckd.adapters import simulator as sim
 from planckd.adapters.simulator.bench import toml
 
-SUPPLY, MEASURED, PYROMETER = "supply", "meter.ch101", "ir.temperature"
+SUPPLY, MEASURED = "supply", "meter.ch101"
 FAST = 3000  # A/min
 #: Made-up certificates.
 LAMPS = {

@@ -4,6 +4,7 @@ As a script it is `planckd` with a Chinese font at hand: `python tests/support/r
 """
 
 import base64
+import copy
 import html
 import io
 import json
@@ -101,3 +102,18 @@ def page_texts(path):
 
 if __name__ == "__main__":
     os.execve(PLANCKD, [PLANCKD, *sys.argv[1:]], pdf_environment())
+
+
+def edited(document, changes):
+    """A copy. Keys are paths such as "points.0.mpe"; None removes one."""
+    document = copy.deepcopy(document)
+    for path, value in changes.items():
+        *parents, last = (int(each) if each.isdigit() else each for each in path.split("."))
+        table = document
+        for key in parents:
+            table = table[key] if isinstance(key, int) else table.setdefault(key, {})
+        if value is None:
+            del table[last]
+        else:
+            table[last] = copy.deepcopy(value)
+    return document

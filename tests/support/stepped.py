@@ -83,6 +83,11 @@ class SteppedBench(Clock):
         self.engine.journal.close()
         self.time += 100
 
+    def restart(self):
+        self.crash()
+        self.boot()
+        self.step()
+
     def step(self, seconds=1):
         for _ in range(seconds):
             self.time += 1

@@ -2,9 +2,10 @@
 
 import struct
 
+from planckd.adapters.ports import FaultError
 from planckd.adapters.transcripts import Peer, SteppedLink, rtu, settings, stepped, transcript
 
-__all__ = ["Fluke", "Peer", "SteppedLink", "read_reply", "rtu", "settings", "stepped", "transcript"]
+__all__ = ["Fluke", "Peer", "SteppedLink", "outcome", "read_reply", "rtu", "settings", "stepped", "transcript"]
 
 
 class Fluke:
@@ -34,3 +35,12 @@ def read_reply(request, word):
     """The RTU reply to a read, in which register n holds word(n)."""
     unit, function, first, count = struct.unpack(">BBHH", request[:6])
     return rtu(struct.pack(f">BBB{count}H", unit, function, 2 * count, *map(word, range(first, first + count))))
+
+
+def outcome(driver):
+    """One poll's temperature, or its fault."""
+    try:
+        values, faults = driver.poll()
+    except FaultError as error:
+        return error.fault
+    return (values | faults)["temperature"]

@@ -15,7 +15,7 @@ from planckd.adapters.simulator.thermal import Source, from_celsius, to_celsius
 from planckd.core.errors import OperationError
 from planckd.core.readings import Fault
 from support.cases import Case, quiet
-from support.transcripts import settings, stepped, transcript
+from support.transcripts import outcome, settings, stepped, transcript
 
 SAMPLE = Path(__file__).parents[3] / "deploy/instruments/fluke-1502a.toml"
 FLUKE = tomllib.loads(SAMPLE.read_text(encoding="utf-8"))["instruments"]["reference"]
@@ -23,14 +23,6 @@ del FLUKE["port"]
 IDENTITY = b"HART,1502A,6A1202,1.10\r\n"
 BASE = {"request": "R", "pattern": r"(?P<value>-?\d+\.?\d*)", "unit": "C"}
 CONTROL = {"channels": {"temperature": {}, "setpoint": {"request": "S"}}, "control": {"min": 0, "max": 200}}
-
-
-def outcome(driver):
-    try:
-        values, faults = driver.poll()
-    except FaultError as error:
-        return error.fault
-    return (values | faults)["temperature"]
 
 
 @pytest.mark.parametrize(

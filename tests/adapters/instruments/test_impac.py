@@ -2,12 +2,12 @@ import pytest
 
 from planckd.adapters import simulator as sim
 from planckd.adapters.instruments import driver_type
-from planckd.adapters.ports import FaultError, Link
+from planckd.adapters.ports import Link
 from planckd.adapters.simulator import Bench, Source
 from planckd.adapters.simulator.impac import Impac
 from planckd.core.readings import Fault
 from support.cases import Case, quiet
-from support.transcripts import settings, stepped, transcript
+from support.transcripts import outcome, settings, stepped, transcript
 
 REPLIES = {"ve": "700119", "sn": "12345", "fh": "0", "ms": "02563", "me": "FFE00384", "mb": "028A0708"}
 REPLIES |= {"em": "0970", "lz": "0"}
@@ -15,14 +15,6 @@ REPLIES |= {"em": "0970", "lz": "0"}
 
 def far_end(**replies):
     return lambda request: (REPLIES | replies)[request[2:4].decode()].encode() + b"\r"
-
-
-def outcome(driver):
-    try:
-        values, faults = driver.poll()
-    except FaultError as error:
-        return error.fault
-    return (values | faults)["temperature"]
 
 
 @pytest.mark.parametrize(

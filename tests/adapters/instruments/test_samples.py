@@ -36,18 +36,3 @@ def test_no_sample_or_page_configures_a_port_whose_name_changes_at_a_reboot():
 
 def test_the_table_of_models_follows_the_pages():
     assert models.PAGE.read_text(encoding="utf-8") == models.up_to_date(), "run python tests/support/models.py"
-
-
-def test_the_pages_link_to_files_that_exist():
-    pages = [
-        ROOT / "docs/reference/instruments.md",
-        ROOT / "docs/development/adding-an-instrument.md",
-        *ROOT.glob("docs/reference/drivers/*.md"),
-    ]
-    links = [
-        page.parent / target
-        for page in pages
-        for target in re.findall(r"\]\(([\w./-]+\.(?:md|toml))[#)]", page.read_text(encoding="utf-8"))
-    ]
-    assert links
-    assert [link for link in links if not link.exists()] == []

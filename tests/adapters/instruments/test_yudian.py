@@ -191,7 +191,7 @@ def test_two_on_one_real_line(make):
 @pytest.mark.parametrize(
     ("code", "model"), [(5167, "516P"), (5267, "526P"), (7167, "716P"), (7197, "719P"), (6080, "8x6"), (8090, "8x9")]
 )
-def test_the_further_models_of_note_7(code, model):
+def test_a_model_is_named_by_its_code(code, model):
     unit = stepped("yudian", sim.Yudian(sim.Source(80), model=code, noise=0).answer)
     assert unit.poll()[0]["temperature"] == 80
     assert unit.identity.text.startswith(f"Yudian AI-{model},")

@@ -175,8 +175,7 @@ def test_replies_that_a_link_cannot_carry_are_refused_and_do_not_pile_up(mosquit
     assert not [each for each in ahead if each.payload["ok"]]
 
 
-def test_what_is_resent_reaches_no_live_topic_not_even_an_old_all_clear(mosquitto, monkeypatch):
-    monkeypatch.setattr(uplink_module, "_GRACE", 0)
+def test_what_is_resent_reaches_no_live_topic_not_even_an_old_all_clear(mosquitto):
     rig = Rig(mosquitto.port)
     with Listener(mosquitto) as listener:
         rig.until(lambda: rig.uplink.version)

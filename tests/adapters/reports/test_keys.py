@@ -1,6 +1,5 @@
 """The command line names the key at fault, and a document says it in words."""
 
-import copy
 import re
 
 import pytest
@@ -11,7 +10,7 @@ from planckd.adapters.files.documents import load_toml
 from planckd.adapters.reports.certificates import render
 from planckd.adapters.reports.evaluation import evaluate_data
 from planckd.daemon.cli import main
-from support.records import ROOT, visible
+from support.records import ROOT, edited, visible
 
 EXAMPLES = {path.stem: load_toml(path) for path in (ROOT / "deploy/records").glob("*.toml")}
 EXAMPLES["cavity-emissivity"]["monte_carlo"]["rays"] = 10_000
@@ -22,15 +21,7 @@ KEY = re.compile(r"[a-z]\[\d+\]|[a-z]_[a-z0-9]|[a-z]{3}\.[A-Za-z]|= true|[（(]p
 
 
 def changed(name, path, value):
-    table = data = copy.deepcopy(EXAMPLES[name])
-    *parents, last = (int(each) if each.isdigit() else each for each in path.split("."))
-    for key in parents:
-        table = table[key]
-    if value is None:
-        del table[last]
-    else:
-        table[last] = value
-    return data
+    return edited(EXAMPLES[name], {path: value})
 
 
 @pytest.mark.parametrize(
@@ -58,7 +49,7 @@ def changed(name, path, value):
         (CAVITY, "profile.0.moving", [560.3, 560.3], "Temperature profile: it gives band 1 an", "轴向温度分布：由此"),
         (PHOTOELECTRIC, "previous_1200", 119.992, "Previous indication at 1200 °C: ", "上一周期 1200 °C 示值："),
         (PHOTOELECTRIC, f"lamps.{LAMP}.due", "2020-01-01", f"Lamp {LAMP}: the standard", f"灯 {LAMP}：标准器"),
-        (OPTICAL, "points.3.filament_currents", [0.3961] * 10, "°C", "°C"),
+        (OPTICAL, "points.3.filament_currents", [0.3961] * 10, "its uncertainty. Bulb A", "超过其不确定度。"),
     ],
 )
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """Only what was shown is certified, in every procedure."""
 
-import copy
 import datetime
 import random
 from pathlib import Path
@@ -18,8 +17,8 @@ from planckd.core.records import Plan, Record, Result, Standard
 from planckd.core.rules import Table
 from planckd.core.validity import check_dues, dues
 from planckd.core.words import Words
+from support.records import ROOT, edited
 
-ROOT = Path(__file__).parents[3]
 CASES = Path(__file__).with_name("cases")
 EXAMPLES = {path.stem: load_toml(path) for path in (ROOT / "deploy/records").glob("*.toml")}
 EXAMPLES["cavity-emissivity"]["monte_carlo"]["rays"] = 10_000
@@ -28,23 +27,8 @@ VERIFICATION, SURVEY, COMPARISON = "thermometer-verification", "source-survey", 
 CAVITY, PHOTOELECTRIC, OPTICAL = "cavity-emissivity", "photoelectric-pyrometer", "optical-pyrometer"
 
 
-def changed(document, changes):
-    """Keys are paths such as "points.0.mpe"; None removes one."""
-    document = copy.deepcopy(document)
-    for path, value in changes.items():
-        *parents, last = (int(each) if each.isdigit() else each for each in path.split("."))
-        table = document
-        for key in parents:
-            table = table[key]
-        if value is None:
-            del table[last]
-        else:
-            table[last] = value
-    return document
-
-
 def conclude(document, changes=None):
-    document = changed(EXAMPLES[document] if isinstance(document, str) else document, changes or {})
+    document = edited(EXAMPLES[document] if isinstance(document, str) else document, changes or {})
     procedure = PROCEDURES[document["procedure"]]
     return procedure.conclude(convert(document, procedure.record))
 
@@ -341,7 +325,7 @@ def test_where_a_record_is_silent_the_verdict_stands_in_a_draft(name, key, missi
 
 
 def test_one_observer_is_not_two():
-    assert conclude(OPTICAL, {"observers": ["Li", " li"]}).verdict == "inconclusive"
+    assert conclude(OPTICAL, {"observers": ["Observer A", " observer a"]}).verdict == "inconclusive"
 
 
 @pytest.mark.parametrize("name", [OPTICAL, PHOTOELECTRIC])

@@ -15,7 +15,7 @@ from planckd.core.procedures.photoelectric_pyrometer.findings import Findings
 from planckd.core.procedures.photoelectric_pyrometer.output import SakumaHattori
 from planckd.core.procedures.photoelectric_pyrometer.preparation import certified_1200
 from planckd.core.records import Device
-from support.records import ROOT, assert_gives_example, visible
+from support.records import ROOT, assert_gives_example, edited, visible
 
 EXAMPLE = (ROOT / "deploy/records/photoelectric-pyrometer.toml").read_text(encoding="utf-8")
 OUTPUT = {"type": "sakuma-hattori", "unit": "mV", "a": 0.6612, "c": 2e7}
@@ -23,18 +23,7 @@ SIGNAL = SakumaHattori(unit="mV", a=0.6612, c=2e7).signal
 
 
 def record(changes=None):
-    """Keys are dotted paths, counting from 0; None deletes."""
-    data = tomllib.loads(EXAMPLE)
-    for path, value in (changes or {}).items():
-        *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
-        table = data
-        for key in parents:
-            table = table[key] if isinstance(key, int) else table.setdefault(key, {})
-        if value is None:
-            del table[last]
-        else:
-            table[last] = value
-    return data
+    return edited(tomllib.loads(EXAMPLE), changes or {})
 
 
 def result(changes=None):

@@ -1,4 +1,3 @@
-import copy
 import json
 import re
 from math import hypot, sqrt
@@ -14,7 +13,7 @@ from planckd.core.events import Stability
 from planckd.core.procedures.thermometer_verification import PROCEDURE
 from planckd.core.rules import SourceRules
 from planckd.core.steps import AskNumbers, BenchFacts, ChannelFacts, Read, SourceFacts, Stable, Typed
-from support.records import assert_gives_example, certificate_text
+from support.records import assert_gives_example, certificate_text, edited
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 SEVERAL = load_toml(DEPLOY / "records/thermometer-verification.toml")
@@ -35,23 +34,8 @@ CAVITY = {
 }
 
 
-def changed(document, changes):
-    """Keys are paths such as "points.0.mpe"; None removes one."""
-    document = copy.deepcopy(document)
-    for path, value in changes.items():
-        *parents, last = (int(each) if each.isdigit() else each for each in path.split("."))
-        table = document
-        for key in parents:
-            table = table[key]
-        if value is None:
-            del table[last]
-        else:
-            table[last] = copy.deepcopy(value)
-    return document
-
-
 def evaluate(document, changes=None):
-    return PROCEDURE.evaluate(convert(changed(document, changes or {}), PROCEDURE.record))
+    return PROCEDURE.evaluate(convert(edited(document, changes or {}), PROCEDURE.record))
 
 
 def test_the_reference_record_gives_its_result():
@@ -207,7 +191,7 @@ def bench(*more, controller="bb"):
 
 
 def check(changes, facts):
-    return PROCEDURE.check(convert(changed(PLAN, changes), PROCEDURE.plan), facts)
+    return PROCEDURE.check(convert(edited(PLAN, changes), PROCEDURE.plan), facts)
 
 
 MISMATCHED = {"thermometers.0.emissivity_setting": 1, "thermometers.0.band": [8, 14]}
@@ -279,7 +263,7 @@ def test_a_source_with_a_fixed_setpoint_is_not_planned_elsewhere():
 def play(changes, facts):
     """Every thermometer reads 71, and the source 70.1."""
     one_point = {"setpoints": [70], "thermometers.1.mpe": 2}
-    steps = PROCEDURE.steps(convert(changed(PLAN, one_point | changes), PROCEDURE.plan), facts)
+    steps = PROCEDURE.steps(convert(edited(PLAN, one_point | changes), PROCEDURE.plan), facts)
     asked, outcome = [], None
     while True:
         try:

@@ -68,7 +68,7 @@ def status(tmp_path, broker):
 
 
 def test_status_of_a_box_that_lost_power_unnoticed(tmp_path, mosquitto, monkeypatch):
-    monkeypatch.setattr(_view, "STATUS_EVERY", 0, raising=False)
+    monkeypatch.setattr(_view, "STATUS_EVERY", 0)
     with closing(StandIn(mosquitto, "lab1")) as bench:
         bench.online()
         bench.passes()

@@ -77,19 +77,13 @@ def correct(bench, run_id=RUN):
     bench.until(state="done", revision=2)
 
 
-def restart(bench):
-    bench.crash()
-    bench.boot()
-    bench.step()
-
-
 def test_each_certificate_is_made_once_and_fetched_in_parts(bench, monkeypatch):
     monkeypatch.setattr(issuer, "PART", 4000)
     (second,) = issue(bench, device=2)["files"]
     text = fetch(bench, second)
     assert (second["name"], "H-1" in text, "P-1" in text) == ("JL-2_H-1_en.html", True, False)
     assert second["size"] > issuer.PART
-    restart(bench)
+    bench.restart()
     both = issue(bench)
     assert (both["made"], both["of"], both["files"][1]) == (2, 2, second)
     assert issue(bench)["files"] == both["files"]
@@ -113,7 +107,7 @@ def test_a_certificate_whose_entry_was_damaged_is_not_made_again(bench):
     ledger = bench.record.parents[1] / "ledger.jsonl"
     ledger.write_bytes(ledger.read_bytes().replace(b'"size":', b'"size":1'))
     assert "no sound entry" in issue(bench, device=1)["error"]
-    restart(bench)
+    bench.restart()
     assert "no sound entry" in issue(bench, device=1)["error"]
     assert bench.errands == [[1]]
 

@@ -38,12 +38,6 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 BENCH = NoisyBench
 
 
-def restart(bench):
-    bench.crash()
-    bench.boot()
-    bench.step()
-
-
 def alter(record, old="51.0", new="50.0"):
     text = record.read_text("utf-8")
     assert old in text
@@ -184,7 +178,7 @@ def test_a_lost_tail_shows_and_no_id_or_number_comes_twice(bench):
     for path in bench.folder.glob(f"data/*/{second.stem}*"):
         path.unlink()
     assert "lost its tail" in differences(first)[0]
-    restart(bench)
+    bench.restart()
     assert bench.all("alert/storage/ledger")[-1]["active"]
     third = bench.run(SURVEY)
     assert (third.stem, evaluate_file(third).record.number) == ("20260601-1001", "JL1-S2")
@@ -197,15 +191,34 @@ def test_a_ledger_that_is_put_back_before_the_next_entry_is_sound_again(bench, k
     whole = ledger.read_bytes()
     ledger.write_bytes(b"".join(whole.splitlines(keepends=True)[:kept]))
     for _ in range(2):
-        restart(bench)
+        bench.restart()
         bench.engine.journal.commit()
     assert (Ledger(ledger.parent).series, bench.all("alert/storage/ledger")[-1]["active"]) == (2, True)
     assert ["lost its tail" in each for each in differences(records[1])] == [True, False]
     ledger.write_bytes(whole)
-    restart(bench)
+    bench.restart()
     assert not bench.all("alert/storage/ledger")[-1]["active"]
     assert bench.command("procedure-show")["evidence"] == "sealed"
     assert [differences(each) for each in records] == [[], []]
+
+
+def test_a_run_outlasts_a_ledger_that_is_put_back_without_a_restart(bench):
+    bench.run(SURVEY)
+    bench.run(SURVEY)
+    ledger = bench.folder / "data/ledger.jsonl"
+    whole = ledger.read_bytes()
+    ledger.write_bytes(whole.splitlines(keepends=True)[0])
+    bench.restart()
+    ledger.write_bytes(whole)
+    bench.begin(SURVEY)
+    bench.follow(lambda: bench.progress["state"] in ("done", "aborted"))
+    ended = bench.progress
+    assert (ended["reason"], "restart planckd" in ended["message"], ledger.read_bytes()) == ("storage", True, whole)
+    bench.restart()
+    assert bench.command("procedure-resume", run_id=ended["run_id"])["ok"]
+    bench.until(lambda: bench.progress["reason"] != "storage")
+    assert differences(bench.finish()) == []
+    assert ledger.read_bytes().startswith(whole)
 
 
 @pytest.mark.parametrize("cover", [rebuild_ledger, lambda folder: (folder / "ledger.jsonl").unlink()])
@@ -215,17 +228,17 @@ def test_a_restart_doesnt_make_a_forgery_the_original(bench, cover):
     cover(record.parents[1])
     record.with_suffix(".run.json").unlink()
     for _ in range(2):
-        restart(bench)
+        bench.restart()
         assert "no sound entry" in bench.command("procedure-show")["error"]
 
 
 def test_a_damaged_line_costs_one_record_and_a_torn_one_nothing(bench):
     first, second, ledger = bench.run(SURVEY), bench.run(SURVEY), bench.folder / "data/ledger.jsonl"
     ledger.write_bytes(ledger.read_bytes() + b'{"hash":"12')
-    restart(bench)
+    bench.restart()
     assert (differences(bench.run(SURVEY)), bench.all("alert/storage/ledger")) == ([], [])
     alter(ledger, '"revision":1', '"revision":2')
-    restart(bench)
+    bench.restart()
     assert "broken at line 1" in bench.all("alert/storage/ledger")[-1]["message"]
     assert [bench.command("procedure-show", run_id=each.stem)["ok"] for each in (first, second)] == [False, True]
     assert "broken at line 1" in differences(second)[0]
@@ -242,7 +255,7 @@ def test_a_crash_before_the_record_is_written_gives_no_number_twice(bench, monke
         patch.setattr(RunStore, "write_record", die)
         with pytest.raises(PowerCut):
             bench.run('number = "A"\n' + SURVEY)
-    restart(bench)
+    bench.restart()
     resumed, again = bench.finish(), bench.run('number = "A"\n' + SURVEY)
     assert [evaluate_file(each).record.number for each in (resumed, again)] == ["A-R2", "A-20260601-002"]
     assert differences(resumed) == []
@@ -320,7 +333,7 @@ def test_the_first_formats_of_the_ledger_and_of_readings_are_read():
 def test_the_first_format_of_the_journalled_head_is_read(bench):
     bench.engine.journal.keep("ledger-1", (SAMPLES / "ledger-head-1.json").read_bytes())
     bench.engine.journal.commit()
-    restart(bench)
+    bench.restart()
     assert "no longer leads to entry 2, 1a10993e" in bench.all("alert/storage/ledger")[-1]["message"]
 
 

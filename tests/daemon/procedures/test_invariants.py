@@ -55,7 +55,7 @@ class Story:
         self.errors = {"200": self.random.choice([0, 0, 2]), "201": 0.7}
         self.offset, self.controlled, self.emissivity = 0, True, 1.0
         self.changed_at, self.frozen_at, self.checked = -math.inf, math.inf, 0
-        self.truth = {}  # by second: the surface, and the controller's setpoint
+        self.truth = {}  # by second: the surface, and whether the pyrometer was stuck
         self.offsets, self.heated, self.writes = {}, {}, [0, 0]  # by run; by run; by controller
         self._set_thermometers()
 
@@ -193,13 +193,13 @@ class Story:
                 assert self.heated.setdefault(run_id, controller) is controller, ("heated a stranger", self.log)
 
     def _check_window(self, payload):
-        self.reached["stable"] += 1
         now = int(self.bench.time)
         assert now - self.frozen_at <= max(FROZEN_AFTER, WINDOW) + 2, ("false pass: frozen", self.log)
         # A window's samples may miss what happens within a poll of its ends.
         inside = [self.truth[t] for t in range(now - WINDOW + 2, now - 1) if t in self.truth]
         surfaces, frozen = zip(*inside, strict=True)
         if not any(frozen) and self.frozen_at > now and payload["count"] and self._on_a_tick(payload):
+            self.reached["compared"] += 1
             assert abs(surfaces[0] - surfaces[-1]) < 2 * LIMIT or self._jolts(now) > 1, ("false pass", self.log)
 
     def _on_a_tick(self, payload):
@@ -241,7 +241,7 @@ def tell_all(tmp_path, monkeypatch):
 def test_no_false_pass_and_nothing_falsely_safe(tmp_path, monkeypatch):
     reached = tell_all(tmp_path, monkeypatch)
     print(reached)
-    assert min(reached[each] for each in ("stable", "pass", "fail", "safe", "crash", "freeze", "manual")) >= 2
+    assert min(reached[each] for each in ("compared", "pass", "fail", "safe", "crash", "freeze", "manual")) >= 2
 
 
 @pytest.mark.parametrize(
