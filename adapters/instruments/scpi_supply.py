@@ -1,4 +1,4 @@
-"""A lamp's DC supply: GW Instek PSW or Keithley 2260B. It writes only what `core.ramp` decides."""
+"""A lamp's DC supply: GW Instek PSW or Keithley 2260B. It writes only what `core.lamps.ramp` decides."""
 
 import math
 import re
