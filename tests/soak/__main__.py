@@ -15,12 +15,16 @@ from soak.faults import LANES
 from soak.rig import Rig
 from support.waiting import wait_for
 
-WARM_UP = 15  # seconds from the last possible restart to the first look at memory
+# Of the soak, from the last possible restart until growth counts. A process's first flood, query and backlog each leave
+# about 1 MiB that the allocator keeps for the next.
+WARM_UP = 0.15
 
 
 def torment(rig, seed, seconds):
-    """Returns when memory was first measured, and that measure."""
-    zero, cancelled, first = time.monotonic(), threading.Event(), None
+    """Returns when the warm-up ended, and the most that was used during it: a fault may have closed a port's files."""
+    zero, cancelled, usages = time.monotonic(), threading.Event(), []
+    last_restart = zero + seconds * schedule.RESTARTS_UNTIL
+    warm = last_restart + seconds * WARM_UP
 
     def record(target, fault, lasting):
         print(f"{time.monotonic():.1f} {target}: {fault}{f' for {lasting:.1f} s' if lasting else ''}\n", end="")
@@ -28,20 +32,20 @@ def torment(rig, seed, seconds):
     with ThreadPoolExecutor(len(LANES)) as pool:
         try:
             lanes = [pool.submit(schedule.play, rig, lane, seed, seconds, zero, cancelled, record) for lane in LANES]
-            while first is None or not all(lane.done() for lane in lanes):
+            while time.monotonic() < warm or not all(lane.done() for lane in lanes):
                 time.sleep(0.5)
                 rig.bench.check()
                 rig.box.revive()
                 for lane in lanes:
                     if lane.done():
                         lane.result()  # a fault that couldn't be made ends the soak
-                if first is None and time.monotonic() > zero + seconds * schedule.RESTARTS_UNTIL + WARM_UP:
-                    first = time.monotonic(), rig.box.usage()
+                if last_restart < time.monotonic() < warm:
+                    usages.append(rig.box.usage())
             for lane in lanes:
                 lane.result()
         finally:
             cancelled.set()
-    return first
+    return warm, tuple(map(max, zip(*usages, strict=True)))
 
 
 def unwell(rig):
@@ -65,13 +69,15 @@ def recover(rig):
 def soak(folder, seed, seconds):
     with Rig() as rig:
         rig.assemble(folder, seed, seconds)
+        if troubles := recover(rig):  # so each source has its baseline before any fault
+            sys.exit(f"Unwell before the first fault: {troubles}")
         since, first = torment(rig, seed, seconds)
         troubles = recover(rig)
         rig.box.revive()
         watched, last = time.monotonic() - since, rig.box.usage()
         rig.box.stop("term")
         wait_for(lambda: rig.latest("status").get("state") == "offline", what="the daemon's last message")
-        account = accounts.settle(rig.truth, rig.journal(), rig.heard(), rig.points())
+        account = accounts.settle(rig.truth, rig.journal(), rig.heard(), rig.points(), rig.boxes())
         written = [f"{name}: {write}" for name, device in rig.bench.devices.items() for write in device.writes]
     others = {"written": written, "not recovered after 60 s": troubles, "grew": report.growth(first, last)}
     account.broken |= {promise: cases for promise, cases in others.items() if cases}

@@ -26,8 +26,11 @@ class Account:
     broken: dict = field(default_factory=lambda: defaultdict(list))  # promise: the cases against it
 
 
-def settle(truth, journal, heard, points):
-    """`points` are InfluxDB's, as (topic, time in ns, fields); a reading's values and its faults are a point each."""
+def settle(truth, journal, heard, points, boxes):
+    """`points` are InfluxDB's, as (topic, time in ns, fields); a reading's values and its faults are a point each.
+
+    `boxes` are those that published a status as the bench, in the order in which they first did.
+    """
     account = Account()
     stored = {message.key: message for message in journal}
     known = {message.key: message for message in heard} | stored
@@ -40,6 +43,7 @@ def settle(truth, journal, heard, points):
     _passes(account, truth, known)
     _changes(account, known, stored)
     account.broken["daemon died"] += [f"at {life.end:.1f}" for life in truth.lives if life.ended_by == "itself"]
+    account.broken["twin spoke"] += boxes[1:]
     account.broken = {promise: cases for promise, cases in account.broken.items() if cases}
     return account
 
@@ -127,7 +131,7 @@ def _passes(account, truth, known):
         if message.payload.get("verdict") == "pass":
             _, source, test = key[0].split("/")
             account.counts["passes"] += 1
-            if objection := truth.objection(source, test, message.at):
+            if objection := truth.objection(source, test, message.at, message.payload):
                 account.broken["false pass"].append(f"{key} at {message.at:.1f}: {objection}")
 
 

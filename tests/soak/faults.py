@@ -4,13 +4,20 @@ import json
 import math
 import random
 import signal
+import tempfile
 import time
+from pathlib import Path
 from typing import NamedTuple
 
 from planckd.adapters.simulator import Fluke418x, Heitronics, Source
 from soak.instruments import TIMEOUT
+from soak.truth import FROZEN, INTERVAL, PANEL, WINDOW, Bar
+from support.daemon import Daemon
+from support.outages import logged
+from support.waiting import wait_for
 
 _YEAR = 8766  # steps of an hour
+_NOTICE = 3 * INTERVAL  # the time that the daemon is given to act on what it has read
 
 
 def _on_the_wire(name, inject):
@@ -31,6 +38,29 @@ half_frame = _on_the_wire("half_frame", lambda device, dice: device.truncate(dic
 endless_line = _on_the_wire("endless_line", lambda device, _: device.babble())
 
 
+def _set(thing, **settings):
+    before = {name: getattr(thing, name) for name in settings}
+    for name, value in settings.items():
+        setattr(thing, name, value)
+    return lambda: _set(thing, **before)
+
+
+def _all(*ends):
+    return lambda: [end() for end in ends]
+
+
+def echo(rig, target, dice):
+    return _set(rig.bench.devices[target].line, echo=True, stray_zeros=dice.random() < 0.5)
+
+
+def stray_zeros(rig, target, _):
+    return _set(rig.bench.devices[target].line, stray_zeros=True)
+
+
+def echo_alone(rig, target, dice):
+    return _all(silent(rig, target, dice), _set(rig.bench.devices[target].line, echo=True, stray_zeros=True))
+
+
 def unplugged(rig, target, _):
     line = rig.bench.devices[target].line
     line.unplug()
@@ -38,9 +68,7 @@ def unplugged(rig, target, _):
 
 
 def fahrenheit(rig, target, _):
-    device = rig.bench.devices[target]
-    device.unit = "F"
-    return lambda: setattr(device, "unit", "C")
+    return _set(rig.bench.devices[target], unit="F")
 
 
 def swapped(rig, target, _):
@@ -72,24 +100,84 @@ def frozen(rig, target, _):
     return server.thaw
 
 
-def jump(rig, target, dice):
-    def move(by):
-        rig.sources[target].drift(by)
-        rig.truth.jumps[target].append(time.monotonic())
+def twin(rig, *_):
+    """It comes while the bench is on the broker, and goes before it could take a silent bench for gone (30 s)."""
+    other = Daemon(Path(tempfile.mkdtemp(dir=rig.folder, prefix="twin-")), rig.broker.url, "")
+    with rig.box.lock:  # or it might come during a restart, and rightly become the bench
+        rig.forget_latest()
+        wait_for(lambda: rig.latest("status").get("state") == "online", 60, "the bench on the broker")
+        rig.callback(other.start().kill)
+        wait_for(lambda: logged(other, "another box") or rig.boxes()[1:], 60, "the second box to look")
+    return other.kill
 
-    move(by := dice.choice([-1, 1]) * dice.uniform(0.15, 0.5))
-    return lambda: move(-by)
+
+def _move(rig, target, by):
+    rig.sources[target].drift(by)
+    rig.truth.jumps[target].append(time.monotonic())
+    return lambda: _move(rig, target, -by)
+
+
+def _bar(rig, target, why, tests, grace=_NOTICE, **unless):
+    """Must end before its cause does."""
+    rig.truth.bars[target].append(bar := Bar(why, tests, time.monotonic() + grace, **unless))
+    return lambda: _set(bar, until=time.monotonic())
+
+
+def jump(rig, target, dice):
+    return _move(rig, target, dice.choice([-1, 1]) * dice.uniform(0.15, 0.5))
+
+
+def drifted(rig, target, dice):
+    def cautioned(payload):
+        return "drift" in payload["cautions"]
+
+    bar = _bar(rig, target, "the source had drifted", ("stability", "verdict"), WINDOW, unless=cautioned)
+    return _all(bar, _move(rig, target, dice.choice([-2.8, 2.8])))
 
 
 def gradient(rig, target, _):
-    source = rig.sources[target]
-    even, source.gradient = source.gradient, 0.25
-    rig.truth.uneven[target].append(spell := [time.monotonic(), math.inf])
+    bar = _bar(rig, target, "the source was not uniform", ("uniformity", "verdict"))
+    return _all(bar, _set(rig.sources[target], gradient=0.25))
 
-    def end():
-        spell[1], source.gradient = time.monotonic(), even
 
-    return end
+def frozen_sensor(rig, target, dice):
+    """Uniformity alone may pass: after a gap in the polls it needs only one tick's readings."""
+    instrument, judged = rig.truth.judged[target]
+    point = dice.choice([judged, "top"])
+    tests = ("stability", "verdict") if point == judged else ("verdict",)
+    bar = _bar(rig, target, f"its {point} sensor was frozen", tests, FROZEN + _NOTICE)
+    return _all(bar, _set(rig.bench.devices[instrument].channels[point].value.real, frozen=True))
+
+
+def manual(rig, target, _):
+    """The source stays as steady as it was, but not at the setpoint that its controller now shows."""
+    source, settings = rig.sources[target], rig.truth.setpoints[f"{target}-bb"]
+
+    def turn(by):
+        settings.append((time.monotonic(), source.setpoint + by))
+        source.setpoint += by
+
+    to_automatic = _set(source, manual=True)
+    turn(2)
+    bar = _bar(rig, target, "the source was off its setpoint", ("stability", "verdict"))
+    return _all(bar, lambda: turn(-2), to_automatic)
+
+
+def _pyrometer(rig, source):
+    return rig.bench.devices[rig.truth.judged[source][0]]
+
+
+def peak_hold(rig, target, _):
+    bar = _bar(rig, target, "the pyrometer held its peak", ("stability", "verdict"), PANEL + _NOTICE)
+    return _all(bar, _set(_pyrometer(rig, target).sensor.real, peak_hold=True))
+
+
+def emissivity(rig, target, _):
+    def named(payload):
+        return payload["emissivity"] == 0.9
+
+    bar = _bar(rig, target, "the emissivity had changed", ("stability",), PANEL + _NOTICE, unless=named)
+    return _all(bar, _set(_pyrometer(rig, target), emissivity=0.9))
 
 
 def _restart(box, how):
@@ -140,8 +228,12 @@ def bad_reload(rig, _, dice):
     _reload(rig.box, rig.box.tables + dice.choice(["[[[", "colour = 1", '[sources.x]\nchannel = "no.such"']))
 
 
+def _command(dice, command, **fields):
+    return json.dumps({"id": f"{dice.getrandbits(64):x}", "command": command, **fields})
+
+
 def _setpoint(dice, **fields):
-    return json.dumps({"id": f"{dice.getrandbits(64):x}", "command": "setpoint", "source": "main", **fields})
+    return _command(dice, "setpoint", source="main", **fields)
 
 
 def malformed(rig, _, dice):
@@ -166,6 +258,13 @@ def flood(rig, _, dice):
         rig.command(_setpoint(dice, value=500))
 
 
+def queries(rig, _, dice):
+    for _ in range(10):
+        for command in ("history", "trend", "hours", "alerts"):
+            rig.command(_command(dice, command, source="cavity"))
+        rig.command(_command(dice, "procedure-list"))
+
+
 class Lane(NamedTuple):
     """One target's faults follow each other. Those of different lanes overlap."""
 
@@ -176,24 +275,27 @@ class Lane(NamedTuple):
 
 
 _WIRE = (late, late, silent, noise, garbled, half_frame, endless_line)
-_TEXT = (*_WIRE, unplugged, fahrenheit, swapped)
+_LINE = (*_WIRE, unplugged, echo, stray_zeros, echo_alone)
+_TEXT = (*_LINE, fahrenheit, swapped)
 _SERVER = (stopped, frozen, black_hole, resets)
 # The judged instruments are left alone for longer, or there would be no `pass` to doubt.
 LANES = (
     Lane("bb", _TEXT, (10, 50)),
     Lane("kt19", _TEXT, (10, 50)),
-    Lane("oven", (*_WIRE, unplugged, fahrenheit), (15, 60)),
+    Lane("oven", (*_LINE, fahrenheit), (15, 60)),
     Lane("plate", _WIRE, (20, 70)),
     Lane("probe", _WIRE, (5, 25)),
     Lane("pyro", _TEXT, (3, 10)),
     Lane("logger", (*_WIRE, unplugged, black_hole), (3, 10)),
+    Lane("mi3", _LINE, (3, 10)),
     Lane("main", (jump,), (15, 50)),
-    Lane("cavity", (jump, gradient), (15, 50), (5, 10)),
-    Lane("broker", _SERVER, (5, 30), (3, 20)),
+    Lane("cavity", (jump, drifted, gradient, frozen_sensor), (15, 40), (12, 16)),
+    Lane("small", (manual, peak_hold, emissivity), (20, 40), (18, 24)),
+    Lane("broker", (*_SERVER, twin), (5, 30), (3, 20)),
     Lane("influxdb", _SERVER, (5, 30), (3, 20)),
     Lane("daemon", (kill_9, kill_9, sigterm), (3, 30), (0, 0)),
     Lane("disk", (full,), (15, 60), (3, 10)),
     Lane("clock", (hour_on, hour_back, years_on), (5, 30)),
     Lane("configuration", (good_reload, bad_reload), (5, 30), (0, 0)),
-    Lane("commands", (malformed, retained, flood), (5, 25), (0, 0)),
+    Lane("commands", (malformed, retained, flood, queries), (5, 25), (0, 0)),
 )

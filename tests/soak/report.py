@@ -25,6 +25,7 @@ _ROWS = (
     ("Changes of verdict or alert", "changes"),
     ("  published but not in the journal", "change not journalled"),
     ("Settings written to instruments", "written"),
+    ("Second boxes that spoke as the bench", "twin spoke"),
     ("Exits that nobody asked for", "daemon died"),
 )
 

@@ -22,7 +22,7 @@ PREFIX = f"planckd/{BENCH}/"
 class Rig(ExitStack):
     def assemble(self, folder, seed, seconds):
         enter = self.enter_context
-        self.truth = Truth()
+        self.folder, self.truth = folder, Truth()
         self.bench = enter(Bench(folder / "bench"))
         self.sources = instruments.equip(self.bench, self.truth, seed)
         # The broker keeps the subscriber's session over a stop, so that whatever is missing is the daemon's fault.
@@ -46,6 +46,10 @@ class Rig(ExitStack):
 
     def forget_latest(self):
         self._latest.clear()
+
+    def boxes(self):
+        statuses = (json.loads(data) for topic, data in list(self._heard) if topic == PREFIX + "status")
+        return list(dict.fromkeys(status["box"] for status in statuses if "box" in status))
 
     def heard(self):
         messages = []

@@ -3,7 +3,7 @@
 import random
 import time
 
-RESTARTS_UNTIL = 0.5  # of the soak. The rest is one process, whose memory can be watched
+RESTARTS_UNTIL = 0.4  # of the soak. The rest is one process, whose memory can be watched
 
 
 def plan(lane, seed, seconds):

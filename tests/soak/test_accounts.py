@@ -1,13 +1,17 @@
 """The soak's checker must be able to fail: each test spoils a faultless record in one way."""
 
 import math
+import random
+import time
+from types import SimpleNamespace
 
 import pytest
 
-from soak import report, schedule
+from planckd.adapters.simulator import Bench
+from soak import faults, instruments, report, schedule
 from soak.accounts import Message, settle
 from soak.faults import LANES, kill_9
-from soak.truth import Life, Truth
+from soak.truth import Bar, Life, Truth
 
 READING, VERDICT = "instrument/kt19/reading", "source/main/verdict"
 
@@ -19,7 +23,7 @@ class Record:
         self.life = Life(0, 30, "term")
         self.truth = Truth(lives=[self.life], judged={"main": ("kt19", "temperature")})
         self.samples = self.truth.samples["kt19", "temperature"]
-        self.journal, self.heard, self.points = [], [], []
+        self.journal, self.heard, self.points, self.boxes = [], [], [], ["first"]
         for seq in range(1, 120):
             self.samples.append((seq / 4 - 0.001, value := 80 + seq / 10))
             values = {"temperature": value}
@@ -38,7 +42,7 @@ class Record:
         self.points = [each for each in self.points if not (each[0] == topic and start <= each[1] / 1e9 <= end)]
 
     def settle(self):
-        return settle(self.truth, self.journal, self.heard, self.points)
+        return settle(self.truth, self.journal, self.heard, self.points, self.boxes)
 
     def broken(self):
         return {promise: len(cases) for promise, cases in self.settle().broken.items()}
@@ -124,15 +128,52 @@ def test_each_destination_must_hold_everything(record):
     "spoil",
     [
         lambda record: record.truth.jumps["main"].append(17),
-        lambda record: record.truth.uneven["main"].append([10, 25]),
+        lambda record: record.truth.bars["main"].append(Bar("uneven", ("verdict",), 13, 25)),
         lambda record: record.life.full.append([15, 22]),
         lambda record: record.samples.__delitem__(slice(60, 72)),
     ],
-    ids=["moved", "uneven", "unrecorded", "unread"],
+    ids=["moved", "barred", "unrecorded", "unread"],
 )
 def test_an_unearned_pass_is_false(record, spoil):
     spoil(record)
     assert record.broken()["false pass"] == 1
+
+
+@pytest.mark.parametrize(
+    ("fault", "source", "test", "after", "said", "honest"),
+    [
+        (faults.gradient, "cavity", "uniformity", 4, {}, None),
+        (faults.frozen_sensor, "cavity", "verdict", 7, {}, None),
+        (faults.drifted, "cavity", "verdict", 7, {"cautions": []}, {"cautions": ["drift"]}),
+        (faults.manual, "small", "stability", 4, {}, None),
+        (faults.peak_hold, "small", "verdict", 14, {}, None),
+        (faults.emissivity, "small", "stability", 14, {"emissivity": 0.97}, {"emissivity": 0.9}),
+    ],
+)
+def test_a_fault_bars_a_pass_for_as_long_as_it_lasts(fault, source, test, after, said, honest):
+    truth, now = Truth(lives=[Life(0)]), time.monotonic()
+    with Bench() as bench:
+        rig = SimpleNamespace(truth=truth, bench=bench, sources=instruments.equip(bench, truth, 1))
+        truth.samples[truth.judged[source]] += [(now + second, 0) for second in range(-9, 99)]
+        end = fault(rig, source, random.Random(1))
+        (bar,) = truth.bars[source]
+        assert truth.objection(source, test, now, said) is None
+        assert truth.objection(source, test, (later := bar.since + 1), said) == bar.why
+        assert later - time.monotonic() <= after < next(lane for lane in LANES if lane.target == source).lasting[0]
+        assert not honest or truth.objection(source, test, later, honest) is None
+        end()
+        assert truth.objection(source, test, now + 90, said) is None
+
+
+def test_a_setpoint_is_wrong_once_it_has_been_changed(record):
+    record.truth.setpoints["bb"] = [(-math.inf, 80), (10, 82)]
+    right = [[record.truth.gave("bb", "setpoint", at, value) for at in (9, 10.1, 13)] for value in (80, 82)]
+    assert right == [[True, True, False], [False, True, True]]
+
+
+def test_a_second_box_must_not_speak(record):
+    record.boxes.append("second")
+    assert record.broken() == {"twin spoke": 1}
 
 
 def test_a_published_change_must_be_in_the_journal_or_say_that_it_is_not(record):
@@ -149,10 +190,14 @@ def test_an_exit_and_growth_are_reported(record):
     assert report.growth((40, 20, 8), (50, 30, 8)) == ["from 40 to 50 MiB", "from 20 to 30 open files"]
 
 
-def test_a_seed_fixes_a_plan_with_every_fault_and_no_late_restart():
+def test_a_seed_fixes_a_plan_with_no_late_restart():
     def plans(seed):
         return [step for lane in LANES for step in schedule.plan(lane, seed, 600)]
 
     assert plans(1) == plans(1) != plans(2)
-    assert {fault for _, _, fault in plans(1)} == {fault for lane in LANES for fault in lane.faults}
-    assert max(start for start, _, fault in plans(1) if fault is kill_9) < 300
+    assert max(start for start, _, fault in plans(1) if fault is kill_9) < 240
+
+
+def test_every_fault_comes_in_the_first_five_minutes_whatever_the_seed():
+    sure = [lane for lane in LANES if len(lane.faults) * (lane.calm[1] + lane.lasting[1]) <= 300]
+    assert {fault for lane in sure for fault in lane.faults} == {fault for lane in LANES for fault in lane.faults}

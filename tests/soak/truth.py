@@ -3,11 +3,13 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from operator import itemgetter
 
-COMMIT, WINDOW, INTERVAL, LIMIT = 1.0, 6.0, 1.0, 0.1  # the daemon's configuration
+COMMIT, WINDOW, INTERVAL, LIMIT, FROZEN = 1.0, 6.0, 1.0, 0.1, 3.0  # the daemon's configuration
+PANEL = 10.0  # between its looks at a front panel's settings
 SLACK = 0.75  # for a poll in flight, the commit's own flush, and a busy machine
 ROUNDING = 0.006  # °C: the coarsest display shows hundredths
 FRESH = 0.15  # under the time-out, so a sample this young can't be a late reply's
@@ -37,12 +39,23 @@ class Life:
 
 
 @dataclass
+class Bar:
+    """A spell in which some of a source's tests may not pass."""
+
+    why: str
+    tests: tuple
+    since: float  # once the daemon has had time to notice
+    until: float = math.inf
+    unless: Callable = lambda payload: False  # the `pass` says what it must
+
+
+@dataclass
 class Truth:
     samples: dict = field(default_factory=lambda: defaultdict(list))  # (instrument, channel): [(time, °C)]
-    setpoints: dict = field(default_factory=dict)  # by instrument; they never change
+    setpoints: dict = field(default_factory=dict)  # instrument: [(since, °C)]
     judged: dict = field(default_factory=dict)  # source: (instrument, channel)
     jumps: dict = field(default_factory=lambda: defaultdict(list))  # source: when its surface jumped past the limit
-    uneven: dict = field(default_factory=lambda: defaultdict(list))  # source: [from, until] of too steep a gradient
+    bars: dict = field(default_factory=lambda: defaultdict(list))  # by source
     lives: list = field(default_factory=list)
 
     def life(self, at):
@@ -51,22 +64,23 @@ class Truth:
     def gave(self, instrument, channel, at, value):
         """Whether `value` is the sensor's answer to the last request before `at`. An earlier answer won't do."""
         if channel == "setpoint":
-            return abs(value - self.setpoints[instrument]) <= ROUNDING
+            settings = self.setpoints[instrument]
+            shown = (settings[bisect_right(settings, when, key=_time) - 1][1] for when in (at, at - OLDEST))
+            return any(abs(value - true) <= ROUNDING for true in shown)
         samples = self.samples[instrument, channel]
         last = bisect_right(samples, at + 0.001, key=_time)
         # A reading's label may be some milliseconds late, and so follow the first request of the next poll.
         ages = zip(reversed(samples[max(0, last - 2) : last]), (OLDEST, FRESH), strict=False)
         return any(abs(value - true) <= ROUNDING and at - when <= oldest for (when, true), oldest in ages)
 
-    def objection(self, source, test, at):
+    def objection(self, source, test, at, payload):
         """Why no `pass` may be given at `at`, if none may. The window's edges get the benefit of the doubt."""
         start, end = at - WINDOW + INTERVAL, at - 2 * INTERVAL
         if any(since + COMMIT + SLACK < at < until for since, until in self.life(at).full):
             return "the disk was full"
-        if test != "stability" and any(
-            since < at - 3 * INTERVAL and at < until for since, until in self.uneven[source]
-        ):
-            return "the source was not uniform"
+        for bar in self.bars[source]:
+            if test in bar.tests and bar.since < at < bar.until and not bar.unless(payload):
+                return bar.why
         if test == "uniformity":
             return None
         if any(start < jump < end for jump in self.jumps[source]):
