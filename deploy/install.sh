@@ -309,8 +309,9 @@ wrapper() {
 own='$ETC/planckd.toml' secret='$ETC/secrets/operator' program='$OPT/current/bin/planckd' group=$OPERATORS
 EOF
     cat <<'EOF'
-config=${PLANCKD_CONFIG:-$own} login=${PLANCKD_USERNAME:-}${PLANCKD_PASSWORD_FILE:-} before=
+config=${PLANCKD_CONFIG:-$own} login=${PLANCKD_USERNAME:-}${PLANCKD_PASSWORD_FILE:-} before='' command=''
 for each; do
+    case $before:$each in --lang:* | *:--lang | *:--lang=*) ;; *) command=${command:-$each} ;; esac
     case $before in -c | --config) config=$each ;; esac
     case $each in
     --config=*) config=${each#*=} ;;
@@ -319,10 +320,10 @@ for each; do
     esac
     before=$each
 done
-case ${1:-} in status | watch | send | procedure)
+case $command in status | watch | send | procedure | trend)
     if [ -z "$login" ] && [ "$(realpath -m -- "$config")" = "$(realpath -m "$own")" ]; then
         if [ ! -r "$secret" ]; then
-            echo "planckd $1 is for operators. Use sudo, or: sudo adduser $(id -un) $group, and log in again." >&2
+            echo "planckd $command is for operators. Use sudo, or: sudo adduser $(id -un) $group, and log in again." >&2
             exit 1
         fi
         export PLANCKD_USERNAME=operator PLANCKD_PASSWORD_FILE="$secret"

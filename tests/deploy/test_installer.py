@@ -12,6 +12,7 @@ import pytest
 
 from planckd.adapters.files.lamp_ledger import Burnt, LampLedger, Lit
 from planckd.daemon import config
+from planckd.daemon.cli import main
 from planckd.daemon.web import config as web
 from support import debian
 from support.daemon import Listener
@@ -187,13 +188,27 @@ def test_a_purge_needs_its_word(shell, typed, status):
         ("send abort --config=other.toml", ""),
         ("watch -cother.toml", ""),
         ("status --username me", ""),
-        ("run", ""),
+        ("--lang zh status", "operator"),
+        ("--lang=zh status", "operator"),
+        ("notify status", ""),
     ],
 )
 def test_the_operators_login_goes_only_to_this_machines_broker(shell, tmp_path, words, login):
     (tmp_path / "etc/secrets/operator").write_text("secret")
     program(tmp_path / "opt/current/bin/planckd", 'echo "$PLANCKD_USERNAME:$*"')
     assert shell(f"wrapper >planckd; sh planckd {words}").stdout == f"{login}:{words}\n"
+
+
+def test_every_command_that_logs_in_to_the_broker_gets_the_operators_login(shell, tmp_path):
+    def logs_in(command):
+        own = any("--username" in each.opts for each in command.params)
+        return own or any(map(logs_in, getattr(command, "commands", {}).values()))
+
+    (tmp_path / "etc/secrets/operator").write_text("secret")
+    program(tmp_path / "opt/current/bin/planckd", '[ -z "$PLANCKD_USERNAME" ] || echo "$1"')
+    names = main.list_commands(None)
+    given = shell(f"wrapper >planckd; for each in {' '.join(names)}; do sh planckd $each; done").stdout.split()
+    assert given == [name for name in names if logs_in(main.get_command(None, name))]
 
 
 def test_somebody_who_is_no_operator_is_told_the_mend(shell):
