@@ -188,6 +188,42 @@ def test_a_run_without_a_source_asks_and_repeats_the_answer_in_chinese(stand_in,
     assert (answer["run_id"], answer["prompt"], answer["value"]) == ("20260101-001", "p2", "no")
 
 
+def test_a_draft_or_a_deviation_is_no_plain_pass_in_the_grid_or_the_ledger(stand_in, open_tab):
+    tab, bench = open_tab(), stand_in()
+    run, kinds = {"run_id": "20260101-001", "revision": 1}, [{}, {"draft": True}, {"deviates": True}]
+    void = [{"verdict": None, "reopened": True}]
+    bench.replies = {
+        "procedure-grid": {"rows": [{"standing": "pass"} | kind for kind in kinds]},
+        "certificate-formats": {"formats": {"html": ["en"]}},
+        "certificate-list": {"certificates": [run | {"verdict": "pass"} | kind for kind in kinds + void]},
+        "procedure-list": {"runs": [run | {"state": "done", "verdict": None, "evidence": "altered"}]},
+    }
+    bench.online()
+    bench.say("procedure", **run, source=None, state="done", grid=True)
+    marks = ["Draft: not to be issued", "Deviates from the method"]
+
+    def shown(rows, states, words):
+        expect(tab.page.locator(f"{rows} .mark")).to_have_text(words)
+        assert [each.get_attribute("data-state") for each in tab.page.locator(f"{rows} .chip").all()] == states
+
+    shown(".grid td.standing", ["pass", "alert", "alert"], marks)
+    tab.look("grid-marks")
+    tab.press("Ledger")
+    shown("ul.certificates", ["pass", "alert", "alert", "stale"], marks)
+    expect(tab.page.locator("ul.certificates").get_by_role("button", name="HTML")).to_have_count(3)
+    tab.press("Close")
+    tab.press("Runs")
+    expect(tab.page.locator('.run-list .chip[data-state="fail"]')).to_have_text("The record is altered or missing")
+
+
+def test_a_trend_that_is_behind_says_why_in_chinese(stand_in, open_tab):
+    tab, bench = open_tab(locale="zh-CN"), stand_in()
+    bench.replies["trend"] = {"behind": "the disk is full", "behind_zh": "磁盘已满"}
+    bench.online()
+    tab.card().locator('[data-word="trend"]').click()
+    expect(tab.page.locator("dialog")).to_contain_text("磁盘已满")
+
+
 def test_a_server_that_cant_make_a_pdf_offers_none(tmp_path, web, stand_in, open_tab):
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['weasyprint'] = None\n")
     web.kill()

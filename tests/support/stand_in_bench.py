@@ -11,11 +11,11 @@ from support.waiting import wait_for
 
 
 class StandIn:
-    """Its clock is `skew` seconds off. It keeps each command in `commands`, and agrees to it."""
+    """Its clock is `skew` seconds off. It keeps each command in `commands`, and agrees, with its fields in `replies`."""
 
     def __init__(self, broker, name, *, skew=0):
         self.name, self.skew, self.run, self.commands = name, skew, 1, []
-        self._seq, self._said = 0, {}
+        self._seq, self._said, self.replies = 0, {}, {}
         self._subscribed = subscribed = threading.Event()
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_connect = lambda *_: client.subscribe(f"planckd/{name}/command")
@@ -59,4 +59,5 @@ class StandIn:
     def _obey(self, client, _data, message):
         command = json.loads(message.payload)
         self.commands.append(command)
-        client.publish(f"planckd/{self.name}/reply", json.dumps({"id": command["id"], "ok": True, "time": self.time()}))
+        reply = {"id": command["id"], "ok": True, "time": self.time(), **self.replies.get(command["command"], {})}
+        client.publish(f"planckd/{self.name}/reply", json.dumps(reply))

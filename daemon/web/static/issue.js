@@ -70,26 +70,31 @@ export class Download {
   }
 }
 
+/** What keeps a certificate's pass from being a plain one. */
+export const reservations = ({ draft, deviates }) =>
+  [draft && "issue.draft", deviates && "issue.deviates"].filter(Boolean).map((word) => worded("span.mark", word));
+
 /** A row of `certificate-list`, with a button for each format, and then `more`. */
 export function certificateRow(bench, certificate, formats, ...more) {
-  const { run_id, revision, device, verdict, replaced_by, due, draft } = certificate;
+  const { run_id, revision, device, verdict, replaced_by, reopened, due, draft } = certificate;
   const [download, chip, altered] = [new Download(), new Chip(), certificate.evidence === "altered"];
-  const decided = verdict === "pass" || verdict === "fail";
+  const reserved = reservations(certificate);
+  const plain = verdict === "fail" || (verdict === "pass" && !reserved.length);
   if (altered) chip.update(["fail", say("issue.altered")]);
   else if (replaced_by) chip.update(["stale", say("issue.replaced", { revision: number(replaced_by) })]);
-  else chip.update([decided && !(draft && verdict === "pass") ? verdict : "alert", sayCode("result", verdict)]);
+  else if (reopened) chip.update(["stale", say("issue.reopened")]);
+  else chip.update([plain ? verdict : "alert", sayCode("result", verdict)]);
   const title = element("h3", {}, text(certificate.number) || say("issue.unnumbered"));
-  const marks = [(altered || replaced_by || verdict) && chip.node, certificate.simulated && worded("span.mark", "simulated")];
-  if (draft) marks.push(worded("span.mark", "issue.draft"));
+  const marks = [(altered || replaced_by || reopened || verdict) && chip.node, certificate.simulated && worded("span.mark", "simulated")];
   const until = due && !altered && !replaced_by && !draft && say("issue.until", { date: text(due) });
   const line = (...parts) => parts.map(text).filter(Boolean).join(" · ");
-  const files = (altered ? [] : formats).map((format) =>
+  const files = (altered || reopened ? [] : formats).map((format) =>
     labelled(format.toUpperCase(), () => download.issue(bench, { run_id, revision, format, device })),
   );
   return element(
     "li",
     { "data-replaced": Boolean(replaced_by) },
-    element("header", {}, title, ...marks),
+    element("header", {}, title, ...marks, ...reserved),
     element(
       "div.about",
       {},

@@ -34,6 +34,8 @@ export const LEDGER_PHRASES = {
   "issue.replaced": ["Replaced by revision {revision}", "已被第 {revision} 版取代"],
   "issue.altered": ["The record is altered or missing", "记录已被改动或丢失"],
   "issue.draft": ["Draft: not to be issued", "草稿，不得签发"],
+  "issue.deviates": ["Deviates from the method", "存在方法偏离"],
+  "issue.reopened": ["A correction waits for the run to be resumed", "已更正，待继续运行后重新出具"],
   "issue.unnumbered": ["No number", "无编号"],
   "issue.until": ["valid until {date}", "有效期至 {date}"],
   "issue.run": ["Run", "运行详情"],

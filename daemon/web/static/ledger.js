@@ -73,7 +73,7 @@ function row(bench, certificate, formats) {
 /** Makers reuse each other's serials, so the model must match too. */
 function errorsDialog(bench, { serial, model, simulated }) {
   const key = (name) => text(name).normalize("NFKC").toLowerCase().replace(/\s/g, "");
-  const stands = (each) => !each.replaced_by && each.evidence !== "altered" && list(each.errors).length;
+  const stands = (each) => !each.replaced_by && !each.reopened && each.evidence !== "altered" && list(each.errors).length;
   const [chart, tabs, sheet] = [new DatedChart(), element("div.actions"), element("table")];
   const mark = simulated && worded("span.mark", "simulated");
   const header = element("header", {}, worded("h3", "errors.title"), mark);

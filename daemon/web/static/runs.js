@@ -20,7 +20,8 @@ export function downloadButtons(bench, run, outcome) {
 }
 
 /** A chip's state and words. A complete run is green only if its verdict is a pass. */
-export function standing({ state, reason, verdict }) {
+export function standing({ state, reason, verdict, evidence }) {
+  if (evidence === "altered") return ["fail", say("issue.altered")];
   const details = [sayCode("ending", reason), sayCode("result", verdict)].filter(Boolean);
   const words = [sayCode("run", state), ...details].join(" · ");
   if (state === "running" || state === "waiting") return ["pending", sayCode("run", state)];

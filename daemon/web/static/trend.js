@@ -7,7 +7,7 @@ import { dateAndTime, fixed, plain } from "./format.js";
 import { dialog, field } from "./forms.js";
 import { DAY } from "./trace.js";
 import { list, moment, number, table, text } from "./values.js";
-import { say } from "./words.js";
+import { either, say } from "./words.js";
 
 const date = (time) => dateAndTime(moment(time)).slice(0, 10);
 
@@ -33,7 +33,7 @@ export function trendDialog(bench, source) {
       chart.show(say("trend-plot"), sceneOf(series));
     };
     const undated = number(reply.undated_hours) > 0 && say("trend-undated", { count: reply.undated_hours });
-    const behind = reply.behind && say("summary-behind", { cause: text(reply.behind) });
+    const behind = reply.behind && say("summary-behind", { cause: either(reply, "behind") });
     const remarks = [!all.length && say("trend-none"), undated, reply.filling && say("summary-filling"), behind];
     setText(notes, remarks.filter(Boolean).join(" "));
     show(body, all.length);
