@@ -54,7 +54,7 @@ class _Commands(Group):
             raise  # click ends quietly
         except (InputError, OperationError, OSError) as error:
             _drop_unwritable_output()
-            click.echo(printable(say(Words(f"Error: {error}", f"错误：{words_of(error).zh}"))), err=True)
+            tell(Words(f"Error: {error}", f"错误：{words_of(error).zh}"), err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
 
 
@@ -69,6 +69,10 @@ def _drop_unwritable_output() -> None:
 def printable(text: str) -> str:
     """Of any number of lines."""
     return "\n".join(map(words.printable, text.split("\n")))
+
+
+def tell(message: Words, *, err: bool = False) -> None:
+    click.echo(printable(say(message)), err=err)
 
 
 @click.group(

@@ -40,6 +40,7 @@ _TEXTS = {
 
 
 def ask(client: BenchClient, command: str, **fields: Any) -> Payload:
+    """Leaves out what is None, since an earlier release's daemon refuses a key that it doesn't know."""
     reply = client.command(command, **{key: value for key, value in fields.items() if value is not None})
     if not reply.get("ok"):
         raise OperationError(either(reply, "error"))

@@ -22,9 +22,8 @@ from planckd.adapters.journal.directory import last_run
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words, words_of
 from planckd.daemon import VERSION
-from planckd.daemon.cli import printable
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command, option
-from planckd.daemon.cli._language import say
 from planckd.daemon.cli._options import config_path
 from planckd.daemon.config.places import Places
 
@@ -46,7 +45,7 @@ def backup(path: Path, output: Path | None) -> None:
             output = _nightly(places, Path(places.bench.backup_dir))
         else:
             raise InputError(Words("give -o FILE, or set bench.backup_dir", "请指定 -o 文件，或设置 bench.backup_dir"))
-    click.echo(printable(say(Words(f"Backed up to {output}.", f"已备份到 {output}。"))))
+    tell(Words(f"Backed up to {output}.", f"已备份到 {output}。"))
 
 
 @contextmanager
@@ -145,7 +144,7 @@ def _copy_settings(places: Places, stage: Path) -> None:
         strayed = not name.startswith("files/") and real.parent != path.parent.resolve()
         if strayed or private & {real, *real.parents} or b"PRIVATE KEY-----" in content:
             en = f"{path} is left out, as it may be a secret."
-            click.echo(printable(say(Words(en, f"{path} 可能含有机密，未备份。"))), err=True)
+            tell(Words(en, f"{path} 可能含有机密，未备份。"), err=True)
         else:
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_bytes(content)

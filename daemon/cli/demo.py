@@ -16,6 +16,7 @@ from planckd.adapters.simulator.bench import toml
 from planckd.core.durations import spell
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command, option
 from planckd.daemon.cli._language import say
 from planckd.daemon.cli._story import Story
@@ -120,10 +121,10 @@ def demo(seconds: float | None, keep: bool, urls: tuple[str, ...]) -> None:
             raise OperationError(Words(en, "通知未送达；该 URL 上的服务是否在运行？"))
         if story.alerted:
             en = "\nThat is the whole story. `planckd simulate` gives you a bench of your own to try."
-            click.echo(say(Words(en, "\n演示到此结束。可用 `planckd simulate` 建立自己的模拟检定台。")))
+            tell(Words(en, "\n演示到此结束。可用 `planckd simulate` 建立自己的模拟检定台。"))
         elif seconds:
             en = f"\nStopped after {seconds:g} s, before the drift alert. Leave out --seconds to see it all."
-            click.echo(say(Words(en, f"\n已在 {seconds:g} s 后停止，漂移报警尚未出现。去掉 --seconds 可看完整演示。")))
+            tell(Words(en, f"\n已在 {seconds:g} s 后停止，漂移报警尚未出现。去掉 --seconds 可看完整演示。"))
         else:
             en = f"no drift alert arrived within {_PATIENCE} s"
             raise OperationError(Words(en, f"{_PATIENCE} s 内未出现漂移报警"))

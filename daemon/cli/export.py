@@ -18,8 +18,8 @@ from planckd.adapters.journal.reader import JournalReader
 from planckd.core.durations import Duration
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command, option
-from planckd.daemon.cli._language import say
 from planckd.daemon.cli._options import PATH, config_path
 from planckd.daemon.cli._output import check_target, writing
 from planckd.daemon.config import load
@@ -144,7 +144,7 @@ def _write_readings(entries: Iterable[Entry], stream: TextIO, *, excel: bool) ->
             writer.writerows(_rows(_as_text(entry.topic.split("/")[1]), reading))
     if unsynchronised:
         en = f"{unsynchronised} polls were made before the clock was synchronised; their times may be wrong."
-        click.echo(say(Words(en, f"有 {unsynchronised} 次读取发生在时钟同步之前，其时间可能有误。")), err=True)
+        tell(Words(en, f"有 {unsynchronised} 次读取发生在时钟同步之前，其时间可能有误。"), err=True)
 
 
 def _rows(instrument: str, reading: _Reading) -> Iterator[tuple[object, ...]]:

@@ -6,8 +6,8 @@ from planckd.adapters.notify.sender import Sender
 from planckd.adapters.notify.wording import trial
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command
-from planckd.daemon.cli._language import say
 from planckd.daemon.cli._options import config_path
 from planckd.daemon.config import load
 
@@ -29,9 +29,9 @@ def notify(path: Path, message: str | None) -> None:
         except OperationError as error:
             failed += 1
             en = f"Service {service.name}: failed; {error}"
-            click.echo(say(Words(en, f"服务 {service.name}：发送失败；{error.zh}")))
+            tell(Words(en, f"服务 {service.name}：发送失败；{error.zh}"))
         else:
-            click.echo(say(Words(f"Service {service.name}: sent", f"服务 {service.name}：已发送")))
+            tell(Words(f"Service {service.name}: sent", f"服务 {service.name}：已发送"))
     if failed:
         en = f"{failed} of {len(services)} services didn't take the message"
         raise OperationError(Words(en, f"{len(services)} 个服务中有 {failed} 个未接收消息"))

@@ -15,7 +15,7 @@ from planckd.adapters.mqtt.client import BenchClient
 from planckd.core.codes import ENDINGS, VERDICTS
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
-from planckd.daemon.cli import printable
+from planckd.daemon.cli import printable, tell
 from planckd.daemon.cli._codes import STATES
 from planckd.daemon.cli._follow import Follower, ask, spelled
 from planckd.daemon.cli._help import Group, option
@@ -26,6 +26,7 @@ from planckd.daemon.config import Config
 from planckd.daemon.procedures.plans import Today
 
 _NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
+_MARKS = {"draft": Words("draft", "草稿"), "deviates": Words("with deviations", "有偏离")}
 _run_option = option("--run run_id", "Where several are in progress.", "有多个运行在进行时，指明其一。", metavar="ID")
 _run_argument = click.argument("run_id", metavar="[ID]", required=False)
 _operator = option("--operator", "Your name, for the record.", "您的姓名，将写入记录。", envvar="PLANCKD_OPERATOR")
@@ -78,8 +79,7 @@ def start(
         if stored
         else {"plan": checked_plan(Path(plan), overrides, config, Today(listed, practice=True))}
     )
-    fields |= _given({"devices": listed})
-    _begin(config, "procedure-start", fields | {"set": overrides}, operator, detach=detach)
+    _begin(config, "procedure-start", fields | {"set": overrides, "devices": listed}, operator, detach=detach)
 
 
 def _listed(path: Path, sheet: str | None) -> str:
@@ -89,9 +89,7 @@ def _listed(path: Path, sheet: str | None) -> str:
     except InputError as error:
         raise InputError(under(path, error)) from None
     if ignored:
-        click.echo(
-            printable(say(Words(f"These columns are ignored: {ignored}", f"以下各列未使用：{ignored}"))), err=True
-        )
+        tell(Words(f"These columns are ignored: {ignored}", f"以下各列未使用：{ignored}"), err=True)
     return text
 
 
@@ -143,7 +141,7 @@ def answer(
     value = spelled(reply.get("value"))
     en = f"Taken as {value}."
     taken = Words("Confirmed.", "已确认。") if reply.get("value") is None else Words(en, f"已记录 {value}。")
-    click.echo(printable(say(taken)))
+    tell(taken)
 
 
 @procedure.command(zh="更正输错的回答。新旧两个值都保留在记录中。", context_settings=_NEGATIVE_NUMBERS)
@@ -164,7 +162,7 @@ def answer(
 @_operator
 def correct(config: Config, words: tuple[str, ...], **fields: str | None) -> None:
     """Replace a mistyped answer. Both stay in the record."""
-    reply = _once(config, "procedure-correct", value=_typed(words), **_given(fields))
+    reply = _once(config, "procedure-correct", value=_typed(words), **fields)
     en = f"{reply['key']} of run {reply['run_id']} is now {spelled(reply['value'])}."
     lines = [say(Words(en, f"运行 {reply['run_id']} 的该项输入已更正为 {spelled(reply['value'])}。"))]
     if reply["retake"]:
@@ -185,7 +183,7 @@ def correct(config: Config, words: tuple[str, ...], **fields: str | None) -> Non
 @_operator
 def turn(config: Config, **fields: str | None) -> None:
     """Skip a thermometer at this point, withdraw it from the run, or take it next. DEVICE is its serial, or its id."""
-    click.echo(printable(_once(config, "procedure-turn", **_given(fields))["run_id"]))
+    click.echo(printable(_once(config, "procedure-turn", **fields)["run_id"]))
 
 
 @procedure.command("plan", zh="输出适配本检定台的方案（如 thermometer-verification@main），供填写和保存。")
@@ -211,16 +209,12 @@ def abort(config: Config, run_id: str | None, operator: str | None) -> None:
     with BenchClient(config.mqtt, config.bench.id) as client:
         run_id = ask(client, "abort", run_id=run_id, procedure=True, operator=operator)["run_id"]
     if run_id is None:
-        click.echo(say(Words("The run that was about to begin is cancelled.", "即将开始的运行已取消。")))
+        tell(Words("The run that was about to begin is cancelled.", "即将开始的运行已取消。"))
     else:
-        click.echo(
-            printable(
-                say(
-                    Words(
-                        f"Run {run_id} is stopping. `planckd procedure resume {run_id}` goes on with it.",
-                        f"运行 {run_id} 正在停止。可用 `planckd procedure resume {run_id}` 继续。",
-                    )
-                )
+        tell(
+            Words(
+                f"Run {run_id} is stopping. `planckd procedure resume {run_id}` goes on with it.",
+                f"运行 {run_id} 正在停止。可用 `planckd procedure resume {run_id}` 继续。",
             )
         )
 
@@ -246,19 +240,15 @@ def list_(config: Config, of_plans: bool, count: int, before: str | None, as_jso
             for each in entries
         ]
     else:
-        reply = _once(config, "procedure-list", count=count, before=before, **_given(search))
+        reply = _once(config, "procedure-list", count=count, before=before, **search)
         entries = reply["runs"]
         lines = [line for each in entries for line in (_line(each), *_certificates(each))]
         if missed := ", ".join(reply.get("unindexed", [])[:10]):
             en = f"Warning: runs such as {missed} weren't searched. They are still being indexed, or were altered."
-            click.echo(
-                printable(say(Words(en, f"警告：未搜索 {missed} 等运行，其索引尚未建立，或记录已被改动。"))), err=True
-            )
-        if reply["more"] and _given(search):
+            tell(Words(en, f"警告：未搜索 {missed} 等运行，其索引尚未建立，或记录已被改动。"), err=True)
+        if reply["more"] and any(search.values()):
             more = f"--before {entries[-1]['run_id']}"
-            click.echo(
-                printable(say(Words(f"There are more: add {more}.", f"还有更多结果，请加上 {more}。"))), err=True
-            )
+            tell(Words(f"There are more: add {more}.", f"还有更多结果，请加上 {more}。"), err=True)
     if as_json:
         click.echo(json.dumps(entries, ensure_ascii=False))
     else:
@@ -309,15 +299,11 @@ def _line(run: dict[str, Any]) -> str:
     return f"{run['run_id']}  {_title(run['procedure'])}  {sources}  {points}  {state}  {outcome}".rstrip()
 
 
-def _certificates(run: dict[str, Any]) -> list[str]:
+def _certificates(run: dict[str, Any]) -> Iterator[str]:
     keys = "number", "date", "model", "serial", "customer"
-    rows = ([*(each[key] for key in keys), named(VERDICTS, each["verdict"])] for each in run.get("certificates", ()))
-    return ["  ".join(["", *filter(None, row)]) for row in rows]
-
-
-def _given(options: dict[str, str | None]) -> dict[str, str]:
-    """An earlier release's daemon refuses a key that it doesn't know."""
-    return {key: text for key, text in options.items() if text is not None}
+    for each in run.get("certificates", ()):
+        marks = (say(words) for key, words in _MARKS.items() if each.get(key))
+        yield "  ".join(["", *filter(None, [*map(each.get, keys), named(VERDICTS, each["verdict"])]), *marks])
 
 
 def _typed(words: tuple[str, ...]) -> str | None:

@@ -8,7 +8,7 @@ from planckd.core.codes import VERDICTS
 from planckd.core.errors import InputError, OperationError
 from planckd.core.records import overall
 from planckd.core.words import Words, words_of
-from planckd.daemon.cli import printable
+from planckd.daemon.cli import printable, tell
 from planckd.daemon.cli._help import Command, option
 from planckd.daemon.cli._language import language, named, say
 from planckd.daemon.cli._options import PATH
@@ -69,7 +69,7 @@ def report(
     evaluation, form = evaluate_file(record), form or "pdf"
     every = documents(evaluation, "zh" if language() == "zh" else "en", issue_as=issue_as)
     if form == "pdf" and not can_subset():
-        click.echo(say(_SLOW), err=True)
+        tell(_SLOW, err=True)
     if output:
         write_whole(output, render(evaluation, form, lang, raw=raw, issue_as=issue_as))
         _tell(output, every, evaluation)

@@ -16,9 +16,8 @@ from planckd.adapters.files.typed_toml import parse_toml
 from planckd.adapters.journal.directory import DataDirectory, in_use
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words
-from planckd.daemon.cli import printable
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command, option
-from planckd.daemon.cli._language import say
 from planckd.daemon.cli._options import config_path
 from planckd.daemon.cli.backup import alone
 from planckd.daemon.config.places import Places
@@ -39,7 +38,7 @@ def restore(file: Path, path: Path, check: bool, replace: bool, data_only: bool)
         backup.check()
         bench, made, count = backup.manifest.bench, backup.manifest.time, len(backup.manifest.files)
         en = f"The backup is whole: {count:,} files of bench {bench}, from {made}."
-        _tell(en, f"备份完好：检定台 {bench} 的 {count:,} 个文件，备份于 {made}。")
+        tell(Words(en, f"备份完好：检定台 {bench} 的 {count:,} 个文件，备份于 {made}。"))
         if check:
             return
         text = backup.read(CONFIGURATION, MAX_BYTES).decode(errors="replace")
@@ -54,17 +53,19 @@ def restore(file: Path, path: Path, check: bool, replace: bool, data_only: bool)
             raise OperationError(Words(en, f"未作恢复，因为以下内容已存在；加 --replace 可将其移开：{names}"))
         with alone(places.data_dir), closing(DataDirectory(places.data_dir)) as directory:
             _put_back(backup, places, settings, directory)
-    _tell(
-        "At its next start planckd sets each source that it controls to its safe setpoint, and ramps lamps down.",
-        "planckd 下次启动时，会将其控制的各辐射源设为安全温度，并缓慢关闭钨带灯。",
+    tell(
+        Words(
+            "At its next start planckd sets each source that it controls to its safe setpoint, and ramps lamps down.",
+            "planckd 下次启动时，会将其控制的各辐射源设为安全温度，并缓慢关闭钨带灯。",
+        )
     )
     missing = [str(each) for each in places.secrets.values() if not each.exists()]
     if names := ", ".join(missing + [f"{path} ({LEFT_OUT})"] * (LEFT_OUT in str(load_toml(path)))):
-        _tell(f"A backup holds no secrets. Before that, put them in: {names}", f"备份不含机密，启动前请补上：{names}")
-
-
-def _tell(en: str, zh: str) -> None:
-    click.echo(printable(say(Words(en, zh))))
+        tell(
+            Words(
+                f"A backup holds no secrets. Before that, put them in: {names}", f"备份不含机密，启动前请补上：{names}"
+            )
+        )
 
 
 def _require_stopped(places: Places) -> None:
@@ -137,7 +138,7 @@ def _put_back(backup: Backup, places: Places, settings: dict[str, Path], directo
             with suppress(OSError):
                 each.unlink()
     en = f"Restored to {folder}, as series {number}: new certificate numbers end in -S{number}."
-    _tell(en, f"已恢复到 {folder}，系列号为 {number}：新的证书编号以 -S{number} 结尾。")
+    tell(Words(en, f"已恢复到 {folder}，系列号为 {number}：新的证书编号以 -S{number} 结尾。"))
 
 
 def _own_as(model: Path, path: Path) -> None:
@@ -179,4 +180,4 @@ def _merge(new: Path, place: Path) -> None:
 
 
 def _tell_aside(path: Path) -> None:
-    _tell(f"What was there is kept as {path}.", f"原有内容已保留为 {path}。")
+    tell(Words(f"What was there is kept as {path}.", f"原有内容已保留为 {path}。"))

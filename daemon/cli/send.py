@@ -12,8 +12,9 @@ from planckd.core.errors import InputError, OperationError
 from planckd.core.procedures import answers
 from planckd.core.steps import AskNumbers
 from planckd.core.words import Words
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command
-from planckd.daemon.cli._language import either, say
+from planckd.daemon.cli._language import either
 from planckd.daemon.cli._options import as_client
 from planckd.daemon.commands import requests
 from planckd.daemon.config import Config
@@ -55,12 +56,10 @@ def send(config: Config, command: str, words: tuple[str, ...]) -> None:
     if not reply.get("ok"):
         raise OperationError(either(reply, "error"))
     if command == "uniformity" and sys.stderr.isatty():
-        click.echo(
-            say(
-                Words(
-                    "Aim at the center, then `planckd send answer center`. `planckd watch` shows each step.",
-                    "请瞄准中心，然后执行 `planckd send answer center`。`planckd watch` 会显示每一步。",
-                )
+        tell(
+            Words(
+                "Aim at the center, then `planckd send answer center`. `planckd watch` shows each step.",
+                "请瞄准中心，然后执行 `planckd send answer center`。`planckd watch` 会显示每一步。",
             ),
             err=True,
         )

@@ -17,8 +17,8 @@ from planckd.adapters.simulator.bench import Transport
 from planckd.adapters.simulator.console import obey
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words, words_of
+from planckd.daemon.cli import tell
 from planckd.daemon.cli._help import Command, option
-from planckd.daemon.cli._language import say
 from planckd.daemon.demo.interrupts import interrupts
 from planckd.daemon.demo.simulated_bench import set_up
 
@@ -82,16 +82,14 @@ def simulate(
             raise OperationError(Words(en, f"无法建立模拟的检定台：{words_of(error).zh}")) from None
         click.echo(path.read_text(encoding="utf-8"))
         flag = f"-c {shlex.quote(str(path))}"
-        click.echo(
-            say(
-                Words(
-                    f"Ready: planckd run {flag}\nPlans to try: planckd procedure list --plans {flag}",
-                    f"已就绪：planckd run {flag}\n可试用的方案：planckd procedure list --plans {flag}",
-                )
+        tell(
+            Words(
+                f"Ready: planckd run {flag}\nPlans to try: planckd procedure list --plans {flag}",
+                f"已就绪：planckd run {flag}\n可试用的方案：planckd procedure list --plans {flag}",
             ),
             err=True,
         )
-        click.echo(say(Words("Type help for commands; Ctrl-C ends.", "输入 help 查看命令；按 Ctrl-C 结束。")), err=True)
+        tell(Words("Type help for commands; Ctrl-C ends.", "输入 help 查看命令；按 Ctrl-C 结束。"), err=True)
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading the terminal would stop the bench
         threading.Thread(target=_listen, args=(bench, sources), name="console", daemon=True).start()
         while not interrupted():
@@ -118,6 +116,6 @@ def _listen(bench: Bench, sources: dict[str, Source]) -> None:
         while line := typed.readline(_MAX_LINE).decode(errors="replace"):
             if line.strip():
                 try:
-                    click.echo(say(words_of(obey(line, bench, sources))), err=True)
+                    tell(words_of(obey(line, bench, sources)), err=True)
                 except (InputError, OSError) as error:
-                    click.echo(say(Words(f"error: {error}", f"错误：{words_of(error).zh}")), err=True)
+                    tell(Words(f"error: {error}", f"错误：{words_of(error).zh}"), err=True)
