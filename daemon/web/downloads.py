@@ -17,7 +17,7 @@ from aiohttp import web
 from msgspec import Meta, Struct
 
 from planckd.core.words import Words
-from planckd.daemon.web.errors import CROWDED, NOT_FOUND, RequestError
+from planckd.daemon.web.errors import RequestError
 from planckd.daemon.web.guard import Guard
 from planckd.daemon.web.link import Link
 from planckd.daemon.web.printer import Printer
@@ -38,6 +38,7 @@ _INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:;
 _AT_ONCE, _MAX_FILE, _MAX_ROWS, _PAGE = 5, 32 * 2**20, 100_000, 1000
 _PAUSE = 0.2  # seconds between two queries, which leaves half of a bench's allowance to others
 _MAKING, _TAKING = 1800, 30  # seconds for a bench to make them all, and for a browser to take one
+_NOT_FOUND = Words("not found", "未找到")
 log = structlog.get_logger()
 
 
@@ -67,7 +68,7 @@ class Downloads:
     async def of_run(self, request: web.Request) -> web.StreamResponse:
         bench, run, file = (request.match_info[key] for key in ("bench", "run", "file"))
         if file not in _OF_RUN or not _RUN_ID.fullmatch(run):
-            raise RequestError(404, NOT_FOUND)
+            raise RequestError(404, _NOT_FOUND)
         lang = _language(request)
         self._guard.spend(request.remote or "", "query")
         reply = await self._link.command(bench, {"command": "procedure-show", "run_id": run})
@@ -91,7 +92,7 @@ class Downloads:
     async def issued(self, request: web.Request) -> web.StreamResponse:
         bench, run, file = (request.match_info[key] for key in ("bench", "run", "file"))
         if not ((asked := _ISSUED.fullmatch(file)) and _RUN_ID.fullmatch(run)):
-            raise RequestError(404, NOT_FOUND)
+            raise RequestError(404, _NOT_FOUND)
         kind, device, form, zipped = asked.groups()
         order = {"run_id": run, "format": form or zipped, "lang": _language(request), "raw": kind == "raw"}
         if device:
@@ -132,7 +133,8 @@ class Downloads:
     @contextmanager
     def _turn(self) -> Iterator[None]:
         if self._under_way >= _AT_ONCE:
-            raise RequestError(429, CROWDED)
+            en = "too many certificates are waiting; try again shortly"
+            raise RequestError(429, Words(en, "等待生成的证书过多；请稍后重试"))
         self._under_way += 1
         try:
             yield

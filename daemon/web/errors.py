@@ -1,8 +1,5 @@
 from planckd.core.words import Words
 
-NOT_FOUND = Words("not found", "未找到")
-CROWDED = Words("too many certificates are waiting; try again shortly", "等待生成的证书过多；请稍后重试")
-
 
 class RequestError(Exception):
     """A request that isn't served: its HTTP status, and the cause in words."""

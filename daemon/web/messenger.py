@@ -21,20 +21,20 @@ _MAX_WAITING = 500  # for one service; the oldest go first
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 300
 _BENCH = {
     "raised": (
-        Words("Bench {bench} is offline", "实验台 {bench} 已离线"),
+        Words("Bench {bench} is offline", "检定台 {bench} 已离线"),
         Words(
             "Missing since {since}. Its verdicts and alerts aren't arriving.", "自 {since} 起离线，收不到其判定和报警。"
         ),
     ),
     "cleared": (
-        Words("Bench {bench} is back online", "实验台 {bench} 已恢复在线"),
+        Words("Bench {bench} is back online", "检定台 {bench} 已恢复在线"),
         Words("It was missing from {since} until {now}.", "离线时间：{since} 至 {now}。"),
     ),
 }
 _BROKER = {
     "raised": (
         Words("The MQTT broker can't be reached", "无法连接 MQTT 服务器"),
-        Words("No bench has been watched since {since}.", "自 {since} 起无法监视任何实验台。"),
+        Words("No bench has been watched since {since}.", "自 {since} 起无法监视任何检定台。"),
     ),
     "cleared": (
         Words("The MQTT broker is back", "MQTT 服务器已恢复"),

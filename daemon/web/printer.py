@@ -13,9 +13,8 @@ import structlog
 
 from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words, words_of
-from planckd.daemon.web.errors import CROWDED, RequestError
+from planckd.daemon.web.errors import RequestError
 
-_MAX_WAITING = 5
 _PATIENCE = 180
 _REFUSED = 3  # an exit status; standard output then holds the cause
 log = structlog.get_logger()
@@ -24,21 +23,15 @@ log = structlog.get_logger()
 class Printer:
     def __init__(self) -> None:
         self._turn = asyncio.Lock()
-        self._waiting = 0
 
     async def render(self, source: str, form: str, lang: str) -> bytes:
         """`source` is a record; for the form "xlsx", it is the rows of `certificate-list` as JSON."""
-        if self._waiting >= _MAX_WAITING:
-            raise RequestError(429, CROWDED)
-        self._waiting += 1
         try:
             async with self._turn, asyncio.timeout(_PATIENCE):
                 return await _in_child(source, form, lang)
         except TimeoutError:
             en = f"the certificate took longer than {_PATIENCE} s"
             raise RequestError(504, Words(en, f"生成证书超过了 {_PATIENCE} s")) from None
-        finally:
-            self._waiting -= 1
 
 
 async def _in_child(source: str, form: str, lang: str) -> bytes:
