@@ -1,11 +1,11 @@
 """Typed commands that drive a running bench from the side."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import TypeVar
 
 from planckd.adapters.simulator.bench import Bench
-from planckd.adapters.simulator.device import Condition, Device, number
-from planckd.adapters.simulator.thermal import AIMS, Aim, Sensor, Source
+from planckd.adapters.simulator.device import Condition, Device, Pyrometer, number
+from planckd.adapters.simulator.thermal import AIMS, Sensor, Source
 from planckd.core.errors import InputError
 from planckd.core.words import Words, words_of
 
@@ -64,22 +64,14 @@ _ACTIONS: dict[str, Callable[[Device], None]] = {
 }
 
 
-@runtime_checkable
-class _Pyrometer(Protocol):
-    sensor: Sensor
-    emissivity: float
-
-    def aim(self, at: Aim) -> None: ...
-
-
 def obey(line: str, bench: Bench, sources: Mapping[str, Source]) -> Words | str:
     """Carry out one command and return the answer. A source or pyrometer left unnamed is the first."""
 
     def device(name: str) -> Device:
         return _pick("device", bench.devices, [name])
 
-    def pyrometer(names: list[str]) -> _Pyrometer:
-        return _pick("pyrometer", {k: v for k, v in bench.devices.items() if isinstance(v, _Pyrometer)}, names)
+    def pyrometer(names: list[str]) -> Pyrometer:
+        return _pick("pyrometer", {k: v for k, v in bench.devices.items() if isinstance(v, Pyrometer)}, names)
 
     def sensors(name: str) -> list[Sensor]:
         return _pick("thermometer", {k: each for k, v in bench.devices.items() if (each := v.sensors())}, [name])
@@ -91,7 +83,7 @@ def obey(line: str, bench: Bench, sources: Mapping[str, Source]) -> Words | str:
             pyrometers = {
                 key: found
                 for key, found in bench.devices.items()
-                if isinstance(found, _Pyrometer)
+                if isinstance(found, Pyrometer)
                 and type(found.sensor) is Sensor  # one on a stage points where the stage takes it
             }
             _pick("pyrometer", pyrometers, name).aim(_pick("position", AIMS, [position]))

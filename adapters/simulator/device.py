@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol, Self
 
-from planckd.adapters.simulator.thermal import Sensor, Source, Unit
+from planckd.adapters.simulator.thermal import Aim, Sensor, Source, Unit
 
 Condition = Literal["over-range", "under-range", "sensor-break"]
 Mishap = Literal["silent", "late", "garbled", "truncated", "noise", "endless"]
@@ -181,6 +181,15 @@ class Device(ABC):
             self._injected.times -= 1
             if self._injected.times <= 0:
                 self._injected = None
+
+
+class Pyrometer:
+    sensor: Sensor
+    emissivity: float
+
+    def aim(self, at: Aim) -> None:
+        self.sensor.source.surface(at)  # an unknown name fails here, not on the bench's thread
+        self.sensor.aim = at
 
 
 class TextDevice(Device):

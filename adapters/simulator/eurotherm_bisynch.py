@@ -25,7 +25,6 @@ class EurothermBisynch(Device):
         super().__init__()
         self.source, self.address, self.decimals, self.limits = source, address, decimals, limits
         self.sensor = Sensor(source, None, noise)
-        self.manual = False
         self.missing: set[str] = set()  # mnemonics that this model lacks
         self._error = 0
 
@@ -57,7 +56,7 @@ class EurothermBisynch(Device):
         if mnemonic in ("PV", "SL", "SP"):  # PV stays plausible whatever the sensor's condition: only SO tells
             t = self.sensor() if mnemonic == "PV" else self.source.setpoint
             return f"{from_celsius(t, self.unit):.{self.decimals}f}"
-        status = self.manual << 4 | {None: 0, "sensor-break": 1 << 5}.get(self.condition, 1 << 10)
+        status = self.source.manual << 4 | {None: 0, "sensor-break": 1 << 5}.get(self.condition, 1 << 10)
         words = {"SO": f">{status:04X}", "II": ">2480", "EE": f">{self._error:04X}"}
         return (words | {"Q1": f"{self.units.index(self.unit)}."}).get(mnemonic)
 

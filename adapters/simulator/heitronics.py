@@ -2,8 +2,8 @@
 
 import math
 
-from planckd.adapters.simulator.device import TextDevice, number
-from planckd.adapters.simulator.thermal import ROOM, Aim, Sensor, Source, from_celsius
+from planckd.adapters.simulator.device import Pyrometer, TextDevice, number
+from planckd.adapters.simulator.thermal import ROOM, Sensor, Source, from_celsius
 
 _INPUT_BUFFER = 40
 _RESPONSE_TIMES = (0.03, 0.1, 0.3, 1, 3, 10)
@@ -16,7 +16,7 @@ _CONDITIONS = {
 }
 
 
-class Heitronics(TextDevice):
+class Heitronics(Pyrometer, TextDevice):
     def __init__(
         self,
         source: Source,
@@ -42,10 +42,6 @@ class Heitronics(TextDevice):
 
     def configuration(self) -> dict[str, object]:
         return {"driver": "heitronics"}
-
-    def aim(self, at: Aim) -> None:
-        self.sensor.source.surface(at)  # an unknown name fails here, not on the bench's thread
-        self.sensor.aim = at
 
     def unprompted(self) -> bytes:
         return self.answer(b"TEMP")

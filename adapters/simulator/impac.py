@@ -2,11 +2,11 @@
 
 import re
 
-from planckd.adapters.simulator.device import TextDevice
-from planckd.adapters.simulator.thermal import Aim, Sensor, Source, from_celsius
+from planckd.adapters.simulator.device import Pyrometer, TextDevice
+from planckd.adapters.simulator.thermal import Sensor, Source, from_celsius
 
 
-class Impac(TextDevice):
+class Impac(Pyrometer, TextDevice):
     units = ("C", "F")
 
     def __init__(
@@ -29,10 +29,6 @@ class Impac(TextDevice):
 
     def configuration(self) -> dict[str, object]:
         return {"driver": "impac", "address": self.address, "parity": "N"}  # even if the link is absent at start
-
-    def aim(self, at: Aim) -> None:
-        self.sensor.source.surface(at)  # an unknown name fails here, not on the bench's thread
-        self.sensor.aim = at
 
     def is_addressed(self, request: bytes) -> bool:
         return request[:2] in (b"%02d" % self.address, b"98", b"99")

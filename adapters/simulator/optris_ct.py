@@ -3,8 +3,8 @@
 from functools import reduce
 from operator import xor
 
-from planckd.adapters.simulator.device import Device
-from planckd.adapters.simulator.thermal import ROOM, Aim, Sensor, Source
+from planckd.adapters.simulator.device import Device, Pyrometer
+from planckd.adapters.simulator.thermal import ROOM, Sensor, Source
 
 #: Each write's setting and length. The families give 0x81 and 0x90 different meanings.
 _BOTH = {0x84: ("emissivity", 2), 0x85: ("transmission", 2)}
@@ -13,7 +13,7 @@ _CS_WRITES = {**_BOTH, 0x81: ("output", 2), 0x90: ("laser", 1)}
 _BURST = 0x52
 
 
-class OptrisCt(Device):
+class OptrisCt(Pyrometer, Device):
     units = ("C",)
 
     def __init__(
@@ -46,10 +46,6 @@ class OptrisCt(Device):
     def configuration(self) -> dict[str, object]:
         keys: dict[str, object] = {"driver": "optris-ct", "model": self.model, "range": list(self.span)}
         return keys if self.address is None else {**keys, "address": self.address}
-
-    def aim(self, at: Aim) -> None:
-        self.sensor.source.surface(at)  # an unknown name fails here, not on the bench's thread
-        self.sensor.aim = at
 
     def take(self, heard: bytearray) -> bytes | None:
         start = int(self._prefixed(heard))

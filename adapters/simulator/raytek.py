@@ -2,15 +2,15 @@
 
 import re
 
-from planckd.adapters.simulator.device import TextDevice, number
-from planckd.adapters.simulator.thermal import ROOM, Aim, Sensor, Source, from_celsius
+from planckd.adapters.simulator.device import Pyrometer, TextDevice, number
+from planckd.adapters.simulator.thermal import ROOM, Sensor, Source, from_celsius
 
 _CODES = {"over-range": "EHHH", "under-range": "EUUU", "sensor-break": "EIHH"}
 _MI3_MARKS = {"over-range": ">>>>>", "under-range": "<<<<<", "sensor-break": "-----"}
 _HEAD_STATUS = {"over-range": 2, "under-range": 2, "sensor-break": 64}
 
 
-class Raytek(TextDevice):
+class Raytek(Pyrometer, TextDevice):
     terminator = "\r\n"
 
     def __init__(
@@ -35,10 +35,6 @@ class Raytek(TextDevice):
     def configuration(self) -> dict[str, object]:
         keys = {"driver": "raytek", "address": self.address, "head": self.head}
         return {key: value for key, value in keys.items() if value}
-
-    def aim(self, at: Aim) -> None:
-        self.sensor.source.surface(at)  # an unknown name fails here, not on the bench's thread
-        self.sensor.aim = at
 
     def reset(self) -> None:
         """As after a power cut. The notice comes at the worst moment: between a request and its reply."""

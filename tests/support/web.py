@@ -4,9 +4,7 @@ import http.client
 import json
 import subprocess
 import sys
-import threading
 from contextlib import closing, contextmanager
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import NamedTuple
 
 from support.servers import HOST, free_port
@@ -96,24 +94,3 @@ def events(port, headers=None):
 def until(stream, **fields):
     """The next event that has these fields."""
     return next(event for event in stream if fields.items() <= event.items())
-
-
-@contextmanager
-def webhook(failures=0):
-    """Yields its URL and the titles that it took."""
-    titles, statuses = [], [500] * failures
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            if not statuses:
-                titles.append(message["title"])
-            self.send_response(statuses.pop() if statuses else 200)
-            self.end_headers()
-
-    with HTTPServer((HOST, 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        try:
-            yield f"json://{HOST}:{server.server_port}/hook", titles
-        finally:
-            server.shutdown()

@@ -17,6 +17,7 @@ from planckd.adapters.mqtt.settings import MqttSettings
 from support import debian, web
 from support.servers import Mosquitto
 from support.waiting import wait_for
+from support.webhook import Webhook
 
 PLANCKD = [sys.executable, "-m", "planckd.daemon"]
 
@@ -88,12 +89,12 @@ def test_on_a_terminal_a_webhook_gets_the_alert_and_a_visitor_a_certificate(fold
     brisk = "from planckd.daemon.cli import _story as story, demo, main; import sys; "
     brisk += "demo._WINDOW, story._STANDS, sys.stdout.isatty = 1.5, 0, lambda: True; main()"
     with (
-        web.webhook() as (url, titles),
-        started(folder, "demo", "--notify", url, launcher=[sys.executable, "-c", brisk]) as demo,
+        Webhook() as hook,
+        started(folder, "demo", "--notify", hook.url, launcher=[sys.executable, "-c", brisk]) as demo,
     ):
         port = page_port(read_until(demo, "Ctrl-C ends"))
-        wait_for(lambda: len(titles) >= 2, what="two notifications")
-        assert ["drift" in title.lower() for title in set(titles)] == [True, True]
+        hook.wait(count=2)
+        assert ["drift" in title.lower() for title in {each["title"] for each in hook.messages}] == [True, True]
 
         def command(name, /, **fields):
             reply = web.send(port, "demo", {"command": name, **fields}).json

@@ -17,7 +17,8 @@ from planckd.adapters.simulator import Bench, Fluke418x, Source, five_sensor_pla
 from support.daemon import Daemon, planckd
 from support.servers import HOST, Mosquitto
 from support.waiting import wait_for
-from support.web import Web, until, webhook
+from support.web import Web, until
+from support.webhook import Webhook
 
 ONLINE = {"state": "online", "run": 1, "seq": 1}
 PLAN = """
@@ -175,29 +176,26 @@ def test_a_login_that_may_only_read_is_told_so(tmp_path):
 
 def test_it_outlasts_the_broker_and_tells_of_absences(tmp_path, mosquitto):
     with (
-        webhook(failures=1) as (url, titles),
-        Web(tmp_path, mosquitto.url, table=f'offline_after = "1s"\n[notify]\nurls = ["{url}"]') as web,
+        Webhook() as hook,
+        Web(tmp_path, mosquitto.url, table=f'offline_after = "1s"\n[notify]\nurls = ["{hook.url}"]') as web,
         web.events() as stream,
     ):
-
-        def told(title):
-            wait_for(lambda: title in titles, what=title)
-
+        hook.refusal = lambda _: None if hook.refused else (500, b"")  # only the first try
         retain(mosquitto, {"lab1/status": {"state": "offline", "run": 1, "seq": 0}})
-        told("Bench lab1 is offline")
+        hook.wait("Bench lab1 is offline")
         assert "is offline" in web.command("abort").json["error"]
         mosquitto.kill()
         until(stream, type="broker", connected=False)
         assert web.command("abort").status == 503
-        told("The MQTT broker can't be reached")
+        hook.wait("The MQTT broker can't be reached")
         mosquitto.start()
         until(stream, type="broker", connected=True)
         retain(mosquitto, {"lab1/status": ONLINE})
         assert until(stream, topic="status")["payload"] == ONLINE
-        told("Bench lab1 is back online")
+        hook.wait("Bench lab1 is back online")
         assert "isn't listening" in web.command("abort").json["error"]
-        assert titles.count("Bench lab1 is offline") == 1
-        assert "The MQTT broker is back" in titles
+        assert len(hook.all("Bench lab1 is offline")) == 1
+        assert hook.all("The MQTT broker is back")
 
 
 def test_a_taken_port_and_a_missing_extra_are_named(tmp_path, web):

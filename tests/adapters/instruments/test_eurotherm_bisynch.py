@@ -70,7 +70,7 @@ def test_a_refused_setpoint_and_manual_mode_are_named():
     unit = wired(device := sim.EurothermBisynch(sim.Source(80)), control=CONTROL)
     with pytest.raises(OperationError, match="outside its own limits"):
         unit.set_setpoint(580)
-    device.manual = True
+    device.source.manual = True
     unit.poll()
     assert (unit.manual, unit.resolution) == (True, {"temperature": 0.1})
     with pytest.raises(ManualModeError):
