@@ -11,7 +11,7 @@ from support.waiting import wait_for
 
 
 class StandIn:
-    """Its clock is `skew` seconds off. It keeps each command in `commands`, and agrees, with its fields in `replies`."""
+    """Its clock is `skew` seconds off. It keeps each command in `commands`, and agrees, adding from `replies`."""
 
     def __init__(self, broker, name, *, skew=0):
         self.name, self.skew, self.run, self.commands = name, skew, 1, []
