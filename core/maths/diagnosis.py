@@ -18,6 +18,8 @@ _SPIKE = 4.5  # σ from the mean: not noise, but something that happened
 _SIGNIFICANT = 30  # the variance that a shape explains, times the readings, over what it leaves
 _WHITE = 0.6  # of the variance: with this much between neighbouring readings, they count as noise
 _MIN_CYCLES = 1.5  # in the window; fewer can't be told from wandering
+#: A sine of that many cycles shares under a fifth of its variance with a line, so none beats a line that explains this.
+_STRAIGHT = 0.8
 #: The share of the slow variance that a shape may leave. A square wave leaves 19 % to its sine, and a sine as much to
 #: a step.
 _MISFIT: dict[Cause, float] = {"drifting": 0.2, "step": 0.12, "cycling": 0.25}
@@ -54,8 +56,9 @@ def diagnose(times: Sequence[float], values: Sequence[float], limit: float) -> D
     total = _squares(ys)
     if not 0 < total < 1e100:
         return Diagnosis(sigma)
-    fit = max(_line(times, ys), _step(ys))
-    if total - fit.explained > 1.25 * n * sigma**2:  # or else only noise is left, and the costly search is spared
+    fit = max(line := _line(times, ys), _step(ys))
+    # The costly search is spared where only noise is left, or where it can't win.
+    if total - fit.explained > 1.25 * n * sigma**2 and line.explained < _STRAIGHT * total:
         fit = max(fit, _sine(times, ys))
     rest = list(map(sub, ys, fit.curve))
     left, white, swing = _squares(rest), noise(rest) or 0.0, max(fit.curve) - min(fit.curve)
