@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
 from itertools import chain, pairwise, repeat
 from statistics import median
 from typing import NamedTuple, Protocol
@@ -166,7 +165,7 @@ class Calendar:
         self._midnight = 0.0
         self._last: float | None = None
         # Rows in one hour differ only in their minutes and seconds, which spares parsing nearly all of them.
-        self._prefix, self._past_the_hour = "", _minutes_before("")
+        self._prefix, self._past_the_hour = "", _PastTheHour("")
         self._hour = self._zero = 0.0  # seconds since midnight; and that midnight on the log's scale
 
     @property
@@ -186,8 +185,8 @@ class Calendar:
         """The times of the first texts, for as long as they stay in the hour."""
         past: list[float] = []
         if self._prefix:
-            with suppress(ValueError):
-                past.extend(map(self._past_the_hour, map(str.removeprefix, texts, repeat(self._prefix))))
+            with suppress(KeyError):
+                past.extend(map(self._past_the_hour.__getitem__, map(str.removeprefix, texts, repeat(self._prefix))))
         if past:
             self._last = self._hour + past[-1]
         hour = self._zero + self._hour
@@ -216,7 +215,8 @@ class Calendar:
         if not field or stamp.second != float(field[2].replace(",", ".")) or seconds // 60 % 60 != int(field[1]):
             return self._zero + seconds
         self._prefix, self._hour = text[: field.start()], seconds // HOUR * HOUR
-        self._past_the_hour = _minutes_before(text[field.end() :])
+        if (suffix := text[field.end() :]) != self._past_the_hour.suffix:
+            self._past_the_hour = _PastTheHour(suffix)
         return self._in_this_hour([text])[0]  # to the last bit as a row that repeats it, or time would step back
 
     def _offset(self, zone: str) -> int:
@@ -234,16 +234,20 @@ class Calendar:
         return east or 0
 
 
-@lru_cache(2)  # AM and PM
-def _minutes_before(suffix: str) -> Callable[[str], float]:
-    @lru_cache(HOUR)
-    def seconds(text: str) -> float:
-        found = _MINUTES.match(text)
-        if not found or text[found.end() :] != suffix:
-            raise ValueError(text)
-        return int(found[1]) * 60 + float(found[2].replace(",", "."))
+class _PastTheHour(dict[str, float]):
+    """Seconds, by a text of minutes and seconds with this suffix. Any other raises KeyError."""
 
-    return seconds
+    def __init__(self, suffix: str) -> None:
+        self.suffix = suffix
+
+    def __missing__(self, text: str) -> float:
+        found = _MINUTES.match(text)
+        if not found or text[found.end() :] != self.suffix:
+            raise KeyError(text)
+        seconds = int(found[1]) * 60 + float(found[2].replace(",", "."))
+        if len(self) < HOUR:
+            self[text] = seconds
+        return seconds
 
 
 class _Dates:

@@ -114,11 +114,13 @@ def assess(
     else:
         found = Diagnosis(noise(window.spots))
 
+    message = message or STABILITY_REASONS[reason or ""]
     return Stability(
         at=at,
         verdict=verdict,
         reason=reason,
-        **said(message or STABILITY_REASONS[reason or ""]),
+        message=message.en,  # `**said` would make a dict of all these
+        message_zh=message.zh,
         value=value,
         limit=limit,
         setpoint=setpoint,
@@ -128,7 +130,7 @@ def assess(
         interval=float(rules.interval),
         count=total.good,
         good_fraction=good_fraction,
-        range=spread((total.low, total.high)) if total.good else None,
+        range=round(total.high - total.low, DIGITS) if total.good else None,
         std=total.std,
         slope=total.slope,
         oscillating=limit is not None and not within(max(total.block_high - total.block_low, 0.0), limit),

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from math import inf, isfinite, sqrt
-from operator import mul
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -44,18 +43,26 @@ class Tally(Struct, array_like=True, gc=False):
         self.tt += t * t
         self.tv += t * v
 
-    def extend(self, ts: Sequence[float], values: Sequence[float]) -> None:
+    def extend(self, tick: float, times: Sequence[float], values: Sequence[float]) -> None:
         """As `add` for each of some good polls."""
         if not self.good:
             self.first = values[0]
-        first = self.first
-        vs = [value - first for value in values]
-        self.polls += len(vs)
-        self.good += len(vs)
-        self.low, self.high = min(self.low, min(values)), max(self.high, max(values))
-        self.v, self.vv = sum(vs, self.v), sum(map(mul, vs, vs), self.vv)
-        self.t, self.tt = sum(ts, self.t), sum(map(mul, ts, ts), self.tt)
-        self.tv = sum(map(mul, ts, vs), self.tv)
+        first, low, high = self.first, self.low, self.high
+        sv, svv, st, stt, stv = self.v, self.vv, self.t, self.tt, self.tv
+        for at, value in zip(times, values, strict=True):
+            if value < low:
+                low = value
+            if value > high:
+                high = value
+            t = at - tick
+            v = value - first
+            sv += v
+            svv += v * v
+            st += t
+            stt += t * t
+            stv += t * v
+        self.polls, self.good, self.low, self.high = self.polls + len(values), self.good + len(values), low, high
+        self.v, self.vv, self.t, self.tt, self.tv = sv, svv, st, stt, stv
 
     def merge(self, other: "Tally", dt: float) -> None:
         """Take in a tally whose tick is `dt` after this one's."""
@@ -65,20 +72,20 @@ class Tally(Struct, array_like=True, gc=False):
             self.block_low = other.block_low
         if other.block_high > self.block_high:
             self.block_high = other.block_high
-        if not (n := other.good):
+        if not other.good:
             return
         if not self.good:
             self.first = other.first
-        dv = other.first - self.first
-        self.good += n
+        n, dv = float(other.good), other.first - self.first  # a float times a float is the interpreter's fast case
+        self.good += other.good
         if other.low < self.low:
             self.low = other.low
         if other.high > self.high:
             self.high = other.high
         self.v += other.v + n * dv
-        self.vv += other.vv + dv * (2 * other.v + n * dv)
+        self.vv += other.vv + dv * (2.0 * other.v + n * dv)
         self.t += other.t + n * dt
-        self.tt += other.tt + dt * (2 * other.t + n * dt)
+        self.tt += other.tt + dt * (2.0 * other.t + n * dt)
         self.tv += other.tv + dt * other.v + dv * other.t + n * dt * dv
 
     @property

@@ -14,7 +14,13 @@ BLOCK = 10.0  # seconds; means this short show an oscillation that hides between
 SPOTS = 120  # single readings kept of a window, to tell why it fails
 MAX_EMPTY_TICKS = 1000  # a longer run of windows without any sample is skipped, so a jump in time costs little
 MAX_SPAN = 1e12  # seconds from the first tick; much further, and a float can't tell one tick from the next
-_GRAIN = 10.0**-DIGITS  # of a rounded time
+_GRAINS = 10.0**DIGITS  # in a second
+_GRAIN = 1 / _GRAINS  # of a rounded time
+
+
+def _rounded(seconds: float) -> float:
+    """As `round` to DIGITS, which goes by way of text and takes several times as long."""
+    return (seconds * _GRAINS + 0.5) // 1.0 / _GRAINS
 
 
 class Tick(Struct, array_like=True, gc=False):
@@ -52,9 +58,10 @@ class Window(Struct, dict=True):
 
     def add(self, at: float, value: float | None, range_fault: bool) -> Iterator[float] | None:
         """Take a poll. At a tick, it yields the time of each one decided, with the window ending there."""
-        x = round(at - self.origin, DIGITS)
+        x = _rounded(at - self.origin)
         if x >= self.block_end:
-            self._end_block(x)
+            self._end_block(x, self.block_sum, self.block_count)
+            self.block_sum, self.block_count = 0.0, 0
         if x >= self.open:
             return self._reach(x, value, range_fault)
         self._take(x, value, range_fault)
@@ -95,25 +102,26 @@ class Window(Struct, dict=True):
         stop = bisect_left(times, tick - 2 * _GRAIN, start)
         if stop == start:
             return start
-        self.span.extend([at - tick for at in times[start:stop]], values[start:stop])
-        index = start
-        while (index := bisect_left(times, origin + self.next_spot - _GRAIN, index, stop)) < stop:
-            if (x := round(times[index] - origin, DIGITS)) >= self.next_spot:
-                self._spot(x, values[index])
-            index += 1
-        newest = stop - 1
-        if (x := round(times[newest] - origin, DIGITS)) > self.last_at:
-            while newest > start and round(times[newest - 1] - origin, DIGITS) == x:  # the first of a tie counts
+        times, values = times[start:stop], values[start:stop]
+        self.span.extend(tick, times, values)
+        newest = len(times) - 1
+        if (x := _rounded(times[newest] - origin)) > self.last_at:
+            while newest and _rounded(times[newest - 1] - origin) == x:  # the first of a tie counts
                 newest -= 1
             self.last, self.last_at = values[newest], x
-        while True:
-            end = bisect_left(times, origin + self.block_end - _GRAIN / 2, start, stop)
-            self.block_sum = sum(values[start:end], self.block_sum)
-            self.block_count += end - start
-            if end == stop:
-                return stop
-            start = end
-            self._end_block(max(times[end] - origin + _GRAIN / 2, self.block_end))
+        total, count, due = self.block_sum, self.block_count, -inf
+        for at, value in zip(times, values, strict=True):
+            if at >= due:  # it may end a block, or be a spot
+                if (x := _rounded(at - origin)) >= self.block_end:
+                    self._end_block(x, total, count)
+                    total, count = 0.0, 0
+                if x >= self.next_spot:
+                    self._spot(x, value)
+                due = origin + (self.next_spot if self.next_spot < self.block_end else self.block_end) - _GRAIN
+            total += value
+            count += 1
+        self.block_sum, self.block_count = total, count
+        return stop
 
     def advance(self, now: float) -> Iterator[float]:
         while now >= self.due and now - self.origin >= self.open:
@@ -144,14 +152,18 @@ class Window(Struct, dict=True):
         """Of every tick but the first. It follows from `ticks`, so a snapshot leaves it out."""
         return SlidingTotal(self.interval, (tick.span for tick in self.ticks[1:]))
 
+    @cached_property
+    def _spacing(self) -> float:
+        return (self.size - 1) * self.interval / SPOTS
+
     def _earlier_sample(self) -> float | None:
         return self.last if round(self.open - self.last_at, DIGITS) <= self.interval / 2 else None
 
     def _spot(self, x: float, value: float) -> None:
         self.spot_times.append(x)
         self.spots.append(value)
-        spacing = (self.size - 1) * self.interval / SPOTS
-        due, soonest = ((x + _GRAIN) // spacing + 1) * spacing, x + 2 * _GRAIN
+        spacing = self._spacing
+        due, soonest = ((x + _GRAIN) // spacing + 1.0) * spacing, x + 2.0 * _GRAIN
         self.next_spot = (due if due > soonest else soonest) - _GRAIN
 
     def _close(self, sample: float | None) -> float:
@@ -170,17 +182,17 @@ class Window(Struct, dict=True):
         return at
 
     def _open(self, index: int) -> None:
-        self.index, self.open = index, round(index * self.interval, DIGITS)
+        self.index, self.open = index, _rounded(index * self.interval)
 
     def _skip_to(self, x: float) -> None:
         if self.gaps > self.size and x - self.open > MAX_EMPTY_TICKS * self.interval:
             self._open(int(x / self.interval) - 1)
 
-    def _end_block(self, x: float) -> None:
-        if self.block_count:
-            mean, span = self.block_sum / self.block_count, self.span
+    def _end_block(self, x: float, total: float, count: int) -> None:
+        if count:
+            mean, span = total / count, self.span
             if mean < span.block_low:
                 span.block_low = mean
             if mean > span.block_high:
                 span.block_high = mean
-        self.block_end, self.block_sum, self.block_count = (x // BLOCK + 1) * BLOCK, 0.0, 0
+        self.block_end = (x // BLOCK + 1.0) * BLOCK

@@ -143,7 +143,7 @@ def _steady(second):
 
 
 def _ramps(second):
-    """Two hours at each of five setpoints, reached with a lag of 5 min. Three windows in ten fail."""
+    """Two hours at each of five setpoints, reached with a lag of 5 min. A third of the windows fail."""
     step, since = divmod(second, 2 * HOUR)
     before, setpoint = (30 + 40 * (each % 5) for each in (step - 1, step))
     return setpoint + (before - setpoint) * math.exp(-since / 300)
