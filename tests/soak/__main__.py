@@ -32,14 +32,14 @@ def torment(rig, seed, seconds):
     with ThreadPoolExecutor(len(LANES)) as pool:
         try:
             lanes = [pool.submit(schedule.play, rig, lane, seed, seconds, zero, cancelled, record) for lane in LANES]
-            while time.monotonic() < warm or not all(lane.done() for lane in lanes):
+            while not usages or not all(lane.done() for lane in lanes):
                 time.sleep(0.5)
                 rig.bench.check()
                 rig.box.revive()
                 for lane in lanes:
                     if lane.done():
                         lane.result()  # a fault that couldn't be made ends the soak
-                if last_restart < time.monotonic() < warm:
+                if last_restart < time.monotonic() and (time.monotonic() < warm or not usages):
                     usages.append(rig.box.usage())
             for lane in lanes:
                 lane.result()
