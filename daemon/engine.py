@@ -36,6 +36,7 @@ from planckd.daemon.publishing.notifications import Notifications
 from planckd.daemon.publishing.recorder import Recorder
 from planckd.daemon.publishing.storage import Cursors, Storage
 from planckd.daemon.publishing.summary import Summary
+from planckd.daemon.runtime import memory
 from planckd.daemon.runtime.inbox import Inbox
 from planckd.daemon.runtime.threads import Threads
 from planckd.daemon.runtime.timeline import Timeline
@@ -238,6 +239,7 @@ class Engine:
             self.recorder.announce(self.bench.sources.each(lambda judge: judge.restart(now, "storage")))
         self.recorder.commit()
         self.storage.tidy()
+        memory.give_back()
 
     def _follow_clock(self) -> None:
         if step := self.timeline.follow():

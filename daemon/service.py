@@ -12,6 +12,7 @@ from planckd.core.errors import InputError, OperationError
 from planckd.core.words import Words, words_of
 from planckd.daemon import config
 from planckd.daemon.engine import Engine
+from planckd.daemon.runtime import memory
 from planckd.daemon.runtime.systemd import notify
 from planckd.daemon.runtime.threads import Threads
 
@@ -25,6 +26,7 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
     signals: queue.SimpleQueue[int] = queue.SimpleQueue()
     for each in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(each, lambda number, _frame: signals.put(number))
+    memory.share_one_heap()
     threads = Threads()
     loaded, clock = config.load(path), clock or Clock()
     try:
