@@ -43,7 +43,8 @@ from planckd.daemon.runtime.timeline import Timeline
 
 log = structlog.get_logger()
 _BRISK_TURN = 0.05
-_GATHER = 0.0005  # lets more of a round of polls arrive, instead of trading the interpreter with a poller for each
+# Seconds in which more of a round of polls can arrive. It trades latency for CPU: see docs/reference/performance.md.
+_GATHER = 0.002
 _CHECK_EVERY = 0.5
 _STATUS_EVERY = 10
 
