@@ -317,10 +317,8 @@ class Link:
         while not self._lookup.done():
             if self.stopped:
                 raise StoppedError
-            if (left := deadline - self.now()) <= 0:
-                raise OSError(
-                    Words("the name server doesn't answer", "域名服务器没有应答")
-                )  # a later try takes its answer
+            if (left := deadline - self.now()) <= 0:  # a later try takes its answer
+                raise OSError(Words("the name server doesn't answer", "域名服务器没有应答"))
             self.idle(min(left, 1.0))
             self.heartbeat()
         lookup, self._lookup = self._lookup, None

@@ -33,6 +33,8 @@ _TITLE = Words("Certificates", "证书台账")
 _ALTERED = Words("The record is altered or missing", "记录已被改动或丢失")
 _SIMULATED = Words("Simulated", "模拟")
 _DRAFT = Words("Draft", "草稿")
+_DEVIATES = Words("Deviates from the method", "存在方法偏离")
+_REOPENED = Words("A correction waits for the run to be resumed", "已更正，待继续运行后重新出具")
 _REPLACED = Words("Replaced by revision {}", "已被第 {} 版取代")
 _MISSED = Words("Incomplete: at least these runs aren't indexed: {}", "不完整：至少以下运行未编入索引：{}")
 
@@ -42,6 +44,7 @@ class _Row(Certificate, kw_only=True):
     revision: int
     replaced_by: int | None
     evidence: str
+    reopened: bool = False
 
 
 class _Listing(msgspec.Struct):
@@ -79,12 +82,18 @@ def to_xlsx(listing: bytes, lang: str) -> bytes:
 
 
 def _values(row: _Row, lang: str) -> list[Any]:
-    marks = {_ALTERED: row.evidence == "altered", _REPLACED: row.replaced_by, _DRAFT: row.draft}
+    marks = {
+        _ALTERED: row.evidence == "altered",
+        _REOPENED: row.reopened,
+        _REPLACED: row.replaced_by,
+        _DRAFT: row.draft,
+    }
     flaws = [words.text(lang).format(row.replaced_by) for words, holds in marks.items() if holds]
-    remarks = "; ".join(flaws + [_SIMULATED.text(lang)] * row.simulated)
+    reservations = flaws + [_DEVIATES.text(lang)] * row.deviates
+    remarks = "; ".join(reservations + [_SIMULATED.text(lang)] * row.simulated)
     verdict = getattr(VERDICTS.get(row.verdict or ""), lang, row.verdict)
-    if verdict and flaws:  # so that a filter on the verdict counts only those that stand
-        verdict = f"{verdict} ({flaws[0]})"
+    if verdict and reservations:  # so that a filter on the verdict counts only those that stand without any
+        verdict = f"{verdict} ({reservations[0]})"
     errors = "; ".join(f"{temperature:g}: {error:+.2f}" for temperature, error in row.errors)
     device = [row.number, row.date, row.customer, row.model, row.serial]
     return [

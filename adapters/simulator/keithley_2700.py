@@ -11,11 +11,8 @@ FRONT = 0
 # By function: its suffix, and the largest value that it shows.
 _FUNCTIONS = {"VOLT": ("VDC", 1010.0), "RES": ("OHM", 120e6), "FRES": ("OHM4W", 120e6)}
 _LIST = r"\(@(\d{3}(?:, ?\d{3})*)\)"
-_NO_ERROR, _CONFLICT, _OUT_OF_RANGE = (
-    '0,"No error"',
-    '-221,"Settings conflict"',
-    '-222,"Parameter data out of range"',  # not for people
-)  # not for people
+_NO_ERROR, _CONFLICT = '0,"No error"', '-221,"Settings conflict"'
+_OUT_OF_RANGE = '-222,"Parameter data out of range"'  # not for people
 
 
 class Keithley2700(TextDevice):

@@ -38,12 +38,18 @@ def test_pasted_text_stays_text_and_a_date_is_a_date():
         ({}, "合格", True),
         ({"replaced_by": 2}, "合格 (已被第 2 版取代)", False),
         ({"draft": True}, "合格 (草稿)", False),
+        ({"deviates": True}, "合格 (存在方法偏离)", True),
         ({"evidence": "altered", "verdict": None}, None, False),
     ],
 )
 def test_only_a_certificate_that_stands_is_a_plain_pass_with_a_last_day(fields, verdict, valid):
     _, row = rows(**{"replaced_by": None, "verdict": "pass", "due": "2027-05-31", **fields})
     assert (row[5].value, row[6].value is not None) == (verdict, valid)
+
+
+def test_a_reopened_record_is_remarked_on():
+    _, row = rows("en", replaced_by=None, verdict=None, reopened=True)
+    assert row[7].value == "A correction waits for the run to be resumed"
 
 
 def test_a_sheet_says_what_it_lacks():
