@@ -21,12 +21,14 @@ def unit_of(settings: Settings, channel: str, by_name: Mapping[str, str] = _FIXE
             return "A" if isinstance(step, Shunt) else "°C"
     if unit := settings.unit_of(read):
         return unit
-    spec = getattr(settings, "channels", {}).get(read)
+    specs = getattr(settings, "channels", None)  # a third party's keys may have these names, and any type
+    spec = specs.get(read) if isinstance(specs, Mapping) else None
     if spec is None:
         return by_name.get(read)
     from planckd.adapters.instruments.registers import Channel
 
-    word = getattr(spec, "unit", None) or getattr(settings, "unit", None) or "C"
+    stated = (getattr(each, "unit", None) for each in (spec, settings))
+    word = next((each for each in stated if each and isinstance(each, str)), "C")
     try:
         word = Channel(register=0, unit=word).standard_unit()
     except ValueError:  # a third party's own unit

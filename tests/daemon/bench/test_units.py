@@ -2,7 +2,9 @@
 
 import pytest
 
+from planckd.adapters.instruments.settings import Settings
 from planckd.core.readings import Fault, Reading
+from planckd.daemon.config.units import is_no_temperature, unit_of
 from planckd.daemon.polling.conversions import Converter
 from support.stepped import SteppedBench
 
@@ -49,3 +51,19 @@ def test_ohms_are_no_cold_junction(tmp_path, monkeypatch):
     converter.configure(bench.engine.config.instruments, 0)
     reading = converter.convert(Reading("dmm", 1, {"prt": 109.0, "emf": 0.0, "tc": 0.005}, {}))
     assert reading.faults == {"tc": Fault.COLD_JUNCTION}
+
+
+@pytest.mark.parametrize(
+    ("channels", "unit", "expected"), [([1, 2], None, None), (2, None, None), ({"t1": 101}, 7, "°C")]
+)
+def test_a_third_partys_keys_may_mean_something_else(channels, unit, expected):
+    class Scanner(Settings, kw_only=True):
+        channels: object
+        unit: object
+
+        def channel_names(self):
+            return ("t1",)
+
+    scanner = Scanner(driver="acme", port="/dev/null", channels=channels, unit=unit)
+    assert unit_of(scanner, "t1") == expected
+    assert not is_no_temperature({"scanner": scanner}, "scanner.t1")
