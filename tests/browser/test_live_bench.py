@@ -122,7 +122,7 @@ def test_a_procedure_is_worked_from_a_phone(tmp_path, start_lab, open_tab):
     tab.press("是，确认无误")
     expect(page.locator(".run header .chip")).to_have_text("已完成 · 不合格")
 
-    page.locator(".grid td button").tap()
+    page.locator('.grid td button[data-verdict="fail"]').tap()  # the finished grid follows the run's end
     page.locator("dialog").get_by_label("读数 3").fill("80.6")
     page.get_by_label("原因").fill("看错")
     tab.look("correct")
