@@ -1,7 +1,7 @@
 """A verification's PDFs, made by `planckd report`."""
 
-import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,6 +9,13 @@ from support.records import PLANCKD, pdf_environment
 
 SETPOINTS = (35, 50, 65, 80, 95)
 HEADING = 'version = 1\nprocedure = "thermometer-verification"\nnumber = "B-1"\ndate = 2026-03-09\n'
+# A child's peak memory starts from its parent's, so the parent must be small.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+"""
 
 
 def record(count):
@@ -28,11 +35,8 @@ def cost(count, *options):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "record.toml").write_text(record(count))
         command = [PLANCKD, "report", "record.toml", *options]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        with subprocess.Popen(command, cwd=folder, env=pdf_environment(), **quiet) as child:
-            _, status, used = os.wait4(child.pid, 0)
-        assert status == 0, command
-    return used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6
+        used = subprocess.check_output([sys.executable, "-c", _METER, *command], cwd=folder, env=pdf_environment())
+    return map(float, used.split())
 
 
 def certificates(seconds):
