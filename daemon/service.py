@@ -1,5 +1,6 @@
 """The daemon as a process: signals, systemd's notices, and the watch over its threads."""
 
+import gc
 import os
 import queue
 import signal
@@ -29,6 +30,7 @@ def serve(path: Path, *, clock: Clock | None = None, trace: bool = False, patien
     memory.share_one_heap()
     threads = Threads()
     loaded, clock = config.load(path), clock or Clock()
+    gc.freeze()  # what is loaded stays, and going through it would hold up the pollers at each full collection
     try:
         config.check_files(loaded)
         engine = Engine(loaded, clock, threads, patience=patience, trace=trace)
