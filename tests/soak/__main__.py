@@ -15,8 +15,8 @@ from soak.faults import LANES
 from soak.rig import Rig
 from support.waiting import wait_for
 
-# Of the soak, from the last possible restart until growth counts. A process's first flood, query and backlog each leave
-# about 1 MiB that the allocator keeps for the next.
+# Of the soak, from the last possible restart until growth counts. A process grows a little at its first flood, query
+# and backlog.
 WARM_UP = 0.15
 
 
