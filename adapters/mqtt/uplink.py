@@ -30,6 +30,7 @@ _RETRY = 0.4  # from the start of one attempt to that of the next
 _GRACE = 2  # seconds for subscribers to return to a restarted broker, before the backfill
 _SOON = 0.02
 _MAX_UNACKNOWLEDGED = 5000
+_COMMANDS_AT_ONCE = 10  # each may wait for the disk, and readings and verdicts must get their turn between them
 _BULK = 4096  # bytes in the kernel. Fewer leave even for a frozen broker, whose own kernel takes them
 _UNSEEN = 262_144  # bytes that buffers on the way may hold
 _SLOWEST = 8192  # bytes a second that they may leave at
@@ -235,7 +236,7 @@ class Uplink:
                 self.ledger.live = position
         if not self._sent:
             self.ledger.live = self._head  # passes over what was too large
-        while connection.messages:
+        for _ in range(min(len(connection.messages), _COMMANDS_AT_ONCE)):
             message = connection.messages.popleft()
             if message.topic == self._prefix + "command":  # not every broker sends only what was asked for
                 self._on_command(bytes(message.payload), bool(message.retain))
@@ -243,7 +244,7 @@ class Uplink:
             raise BrokerError(Words(f"{self.settings.url} stopped answering", f"{self.settings.url} 不再应答"))
         if len(self._sent) > _MAX_UNACKNOWLEDGED:
             raise BrokerError(Words(f"{self.settings.url} can't keep up", f"{self.settings.url} 来不及接收"))
-        return more
+        return more or bool(connection.messages)
 
     def _is_silent(self, connection: Connection, now: float) -> bool:
         """Bytes that leave are progress, and a long message has the time to cross buffers that we can't see."""

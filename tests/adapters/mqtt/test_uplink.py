@@ -188,3 +188,18 @@ def test_what_is_resent_reaches_no_live_topic_not_even_an_old_all_clear(mosquitt
         rig.until(lambda: not rig.uplink.ledger.gaps and listener.all("alert/drift/main/backfill", seq=1))
         assert [each.topic for each in listener.heard[3:]] == ["alert/drift/main/backfill"] * 2
     rig.uplink.close()
+
+
+def test_a_flood_of_commands_is_run_a_few_at_a_time_and_in_order(mosquitto):
+    rig, run = Rig(mosquitto.port), []
+    rig.reply = lambda id: run.append(id)
+    rig.until(lambda: rig.uplink.version)
+    with Listener(mosquitto) as listener:
+        for number in range(150):
+            listener.publish(json.dumps({"id": number}))
+        connection = rig.uplink._connection
+        wait_for(lambda: connection.pump(0.01) or len(connection.messages) == 150)
+        rig.until(lambda: run)
+        assert len(run) <= 10
+        rig.until(lambda: len(run) == 150)
+    assert run == list(range(150))
